@@ -1,0 +1,62 @@
+import eslint from "@eslint/js";
+import { defineConfig } from "eslint/config";
+import tseslint from "typescript-eslint";
+
+/** What each folder of src/ may import, besides itself. */
+const layers = {
+  errors: [],
+  match: ["errors"],
+  scope: ["errors", "match"],
+  trap: ["errors", "match", "scope"],
+  tx: ["errors", "match", "scope", "trap"],
+  sql: ["errors", "match"],
+  http: ["errors", "match"],
+  knex: ["errors", "match", "scope", "trap", "tx", "sql"],
+};
+
+const importRules = Object.entries(layers).map(([layer, allowed]) => ({
+  files: [`src/${layer}/**`],
+  rules: {
+    "@typescript-eslint/no-restricted-imports": [
+      "error",
+      {
+        patterns: [
+          {
+            regex: `^\\.\\./(?!(${allowed.join("|")})/)`,
+            message: "Imports point one way: see docs/contributing.md.",
+          },
+          {
+            regex: "^[^.]",
+            allowTypeImports: true,
+            message: "The library imports only types from Node and from other packages.",
+          },
+        ],
+      },
+    ],
+  },
+}));
+
+export default defineConfig(
+  { ignores: ["dist", "reports", ".stryker-tmp"] },
+  eslint.configs.recommended,
+  tseslint.configs.strictTypeChecked,
+  {
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      // Passing on any thrown value unchanged is this library's job.
+      "@typescript-eslint/only-throw-error": "off",
+      "@typescript-eslint/prefer-promise-reject-errors": "off",
+      "@typescript-eslint/no-confusing-void-expression": ["error", { ignoreArrowShorthand: true }],
+      "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
+      "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_" }],
+    },
+  },
+  { files: ["src/**"], rules: { "@typescript-eslint/explicit-module-boundary-types": "error" } },
+  importRules,
+  {
+    // Specs carry no annotations and pass wrong values on purpose.
+    files: ["spec/**", "**/*.js"],
+    extends: [tseslint.configs.disableTypeChecked],
+    rules: { "no-undef": "off", "@typescript-eslint/no-extraneous-class": "off" },
+  },
+);

@@ -1,0 +1,18 @@
+import { defineConfig } from "tsup";
+
+export default defineConfig({
+  entry: {
+    index: "src/index.ts",
+  },
+  format: ["esm", "cjs"],
+  target: "es2022",
+  platform: "neutral",
+  clean: true,
+  silent: true,
+  // Without splitting, each CommonJS entry would hold its own copy of the core.
+  splitting: true,
+  // With splitting but without this, CommonJS classes lose their names and fields.
+  treeshake: true,
+  // Consumers whose `lib` is ES2022 have no `Disposable`.
+  dts: { banner: '/// <reference lib="esnext.disposable" />' },
+});

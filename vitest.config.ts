@@ -1,0 +1,27 @@
+import { fileURLToPath } from "node:url";
+import { defineConfig } from "vitest/config";
+
+const source = (path: string): string => fileURLToPath(new URL(`src/${path}`, import.meta.url));
+
+export default defineConfig({
+  resolve: {
+    // Specs import the package by name and get the source. The examples run on the build.
+    alias: [
+      { find: /^tackle$/, replacement: source("index.ts") },
+      { find: /^tackle\/(sql|knex|http)$/, replacement: source("$1/index.ts") },
+      { find: /^tackle\/(express|fastify|koa|hono)$/, replacement: source("http/$1.ts") },
+    ],
+  },
+  test: {
+    include: ["spec/**/*.spec.ts"],
+    execArgv: ["--expose-gc"],
+    restoreMocks: true,
+    testTimeout: 30_000,
+    hookTimeout: 30_000,
+    typecheck: {
+      enabled: true,
+      include: ["spec/**/*.spec-d.ts"],
+      tsconfig: "spec/tsconfig.types.json",
+    },
+  },
+});
