@@ -1,0 +1,76 @@
+// What `exhaustive` counts as having a rule. Where a type cannot tell, it counts nothing.
+import type { Matcher, MatchOf } from "./artefact-types.js";
+import type { AnyClass } from "./instance.js";
+
+/**
+ * Covers the classes that add no member to `Error`. To TypeScript each of them is `Error`, so
+ * without this mark a rule for one would seem to cover every error.
+ */
+export interface MemberlessErrors {
+  readonly "~memberless": true;
+}
+
+/* eslint-disable @typescript-eslint/no-unnecessary-type-parameters --
+   two such signatures are related only if the types in them are identical */
+type Identical<A, B> =
+  (<T>() => T extends A ? 1 : 0) extends <T>() => T extends B ? 1 : 0 ? true : false;
+/* eslint-enable @typescript-eslint/no-unnecessary-type-parameters */
+
+type IsMemberless<T> = [T] extends [Error] ? (Error extends T ? true : false) : false;
+
+/** An abstract class exists to be extended, so it is trusted to cover what fits it. */
+type CoveredByClass<A, Instance> =
+  Identical<A, ErrorConstructor> extends true
+    ? Error
+    : [A, IsMemberless<Instance>] extends [new (...args: never) => unknown, true]
+      ? MemberlessErrors
+      : Instance;
+
+/** Whether a type stands for more than one value: `string`, or `"a" | "b"`. */
+type IsWide<T, Whole = T> = string extends T
+  ? true
+  : number extends T
+    ? true
+    : bigint extends T
+      ? true
+      : symbol extends T
+        ? true
+        : T extends unknown
+          ? [Whole] extends [T]
+            ? false
+            : true
+          : never;
+
+type CoveredByOne<A> =
+  A extends Matcher<unknown, infer Covered>
+    ? Covered
+    : A extends BigIntConstructor | SymbolConstructor
+      ? MatchOf<[A]>
+      : A extends AnyClass
+        ? CoveredByClass<A, MatchOf<[A]>>
+        : A extends symbol
+          ? symbol extends A
+            ? never
+            : A
+          : A extends Error
+            ? never // A sentinel is one value of its class.
+            : true extends { [Key in keyof A]: IsWide<A[Key]> }[keyof A]
+              ? never
+              : A;
+
+/** The types that a list of artefacts matches every value of. */
+export type CoveredBy<A extends readonly unknown[]> = A extends readonly []
+  ? Error
+  : CoveredByOne<A[number]>;
+
+/** The members of the union `E` that have no rule. */
+export type Uncovered<E, Covered> = E extends Covered
+  ? never
+  : [IsMemberless<E>, MemberlessErrors] extends [true, Covered]
+    ? never
+    : E;
+
+/** The compiler's way to say which members of a union `exhaustive` found no rule for. */
+export interface MissingRuleFor<Missing> {
+  readonly missingRuleFor: Missing;
+}

@@ -1,0 +1,38 @@
+import { isObject } from "../errors/inspect.js";
+
+/** Any class, abstract or not. */
+export type AnyClass = abstract new (...args: never) => unknown;
+
+/** `instanceof` that survives revoked proxies. */
+export function isInstance(value: unknown, type: AnyClass): boolean {
+  try {
+    return value instanceof type;
+  } catch {
+    return false;
+  }
+}
+
+/** Whether this is `Error` or another of the error classes that every realm has a copy of. */
+export function isBuiltinErrorClass(type: AnyClass): boolean {
+  return /^function \w*Error\(\) \{\s*\[native/.test(Function.prototype.toString.call(type));
+}
+
+/** `instanceof` for a built-in class, which also accepts the instances of another realm's copy. */
+export function isBuiltinInstance(value: unknown, type: AnyClass): boolean {
+  try {
+    if (value instanceof Object) return value instanceof type;
+    // A proxy can make a prototype chain endless.
+    for (let depth = 0; isObject(value) && depth < 100; depth++) {
+      // A native function's source is its name and "[native code]", in every realm.
+      if (depth > 0 && String(value.constructor) === String(type)) return true;
+      value = Object.getPrototypeOf(value);
+    }
+  } catch {
+    // What cannot be inspected is no instance.
+  }
+  return false;
+}
+
+export function isError(value: unknown): value is Error {
+  return isBuiltinInstance(value, Error);
+}

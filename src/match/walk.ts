@@ -1,0 +1,62 @@
+import { isObject, read } from "../errors/inspect.js";
+import { isBuiltinInstance } from "./instance.js";
+
+/** Getters can make a graph endless, so the walk stops after this many values. */
+const limit = 100_000;
+
+const nothing: readonly unknown[] = [];
+
+/** Everything that a thrown value holds, depth first, each object once. */
+export function heldBy(thrown: unknown): readonly unknown[] {
+  if (!mayHold(thrown)) return nothing;
+  const held: unknown[] = [];
+  const seen = new Set([thrown]);
+  const path = [members(thrown)];
+  for (let looked = 1, last; looked < limit && (last = path.at(-1));) {
+    const { done, value } = last.next();
+    if (done) {
+      path.pop();
+      continue;
+    }
+    looked++;
+    if (seen.has(value)) continue;
+    seen.add(value);
+    held.push(value);
+    if (mayHold(value)) path.push(members(value));
+  }
+  return held;
+}
+
+/** Most errors hold nothing. Reading by name is several times faster than `read`. */
+function mayHold(value: unknown): boolean {
+  try {
+    return (
+      isObject(value) &&
+      (value.cause !== undefined || value.errors !== undefined || value.name === "SuppressedError")
+    );
+  } catch {
+    return true;
+  }
+}
+
+function* members(holder: unknown): Generator<unknown, void> {
+  const cause = read(holder, "cause");
+  if (cause !== undefined) yield cause;
+  if (isBuiltinInstance(holder, AggregateError)) {
+    const errors = read(holder, "errors");
+    const length = read(errors, "length");
+    for (let index = 0; typeof length === "number" && index < length; index++) {
+      yield read(errors, index);
+    }
+  }
+  // Known by name: Node 20 has no such class, and compilers that lower `using` make their own.
+  if (read(holder, "name") === "SuppressedError") {
+    yield read(holder, "suppressed");
+    yield read(holder, "error");
+  }
+}
+
+/** Whether `holder` is `value`, or keeps it where a rule would find it. */
+export function holds(holder: unknown, value: unknown): boolean {
+  return Object.is(holder, value) || heldBy(holder).includes(value);
+}
