@@ -1,0 +1,31 @@
+import type { Returned } from "../match/attempt.js";
+
+/** An error-first tuple, which narrows after destructuring. */
+export type Result<Value, Failure = Error> =
+  [error: undefined, value: Value] | [error: Failure, value: undefined];
+
+/** A `Result` of the body's value, as a promise if the body returns one. */
+export type Trapped<Body, Failure = Error> = Returned<Body, Result<Awaited<Body>, Failure>>;
+
+/** Any error-first tuple, with any number of values. */
+export type ErrorFirst = readonly [error: unknown, ...values: unknown[]];
+
+type Unpacked<Values> = Values extends []
+  ? undefined
+  : Values extends [infer Only]
+    ? Only
+    : Values extends [(infer Only)?]
+      ? Only | undefined
+      : Values;
+
+/** The values of those members of a union of tuples whose error can be absent. */
+type ValuesOf<Tuple> = Tuple extends readonly [infer Failure, ...infer Values]
+  ? undefined extends Failure
+    ? Unpacked<Values>
+    : null extends Failure
+      ? Unpacked<Values>
+      : never
+  : never;
+
+/** What `must` makes of a tuple, or of a promise of one. */
+export type Unwrapped<Tuple> = Returned<Tuple, ValuesOf<Awaited<Tuple>>>;

@@ -1,0 +1,89 @@
+import { requireFunction } from "../errors/invalid-parameter-error.js";
+import { PanicError } from "../errors/panic-error.js";
+import type { Artefact, MatchOf, Test } from "../match/artefact-types.js";
+import { compile } from "../match/artefacts.js";
+import { attempt, type Returned } from "../match/attempt.js";
+import { dispatch, type Rule } from "../match/dispatch.js";
+import { isError } from "../match/instance.js";
+import type { Trapped } from "./result-types.js";
+
+const succeeded = (value: unknown): unknown => [undefined, value];
+const failed = (error: unknown): unknown => [error, undefined];
+
+const thrownErrors: readonly Rule[] = [
+  { test: (value, isThrown) => isThrown && isError(value), handler: failed },
+];
+const anything: readonly Rule[] = [
+  { test: () => true, handler: (thrown) => failed(asError(thrown)) },
+];
+
+/** A match of `null` or `undefined` would read as success, so it is left to be rethrown. */
+function matching(test: Test): readonly Rule[] {
+  const present: Test = (value, isThrown) =>
+    value !== null && value !== undefined && test(value, isThrown);
+  return [{ test: present, handler: failed }];
+}
+
+function toResult(rules: readonly Rule[], body: () => unknown, context?: unknown): unknown {
+  requireFunction("body", body);
+  return attempt(body, succeeded, (thrown) => dispatch(rules, thrown, context));
+}
+
+export function asError(thrown: unknown): Error {
+  return isError(thrown) ? thrown : new PanicError(thrown);
+}
+
+/**
+ * Returns a thrown `Error` as `[error, undefined]`, and a value as `[undefined, value]`.
+ * With artefacts it returns their match, typed. It rethrows the rest.
+ *
+ * @example
+ * ```ts
+ * const [error, url] = trap(() => new URL("not a URL"), TypeError);
+ * console.log(error ? error.message : url.host);
+ * ```
+ */
+export function trap<Body, const A extends readonly Artefact[]>(
+  body: () => Body,
+  ...artefacts: A
+): Trapped<Body, NonNullable<MatchOf<A>>>;
+export function trap(body: () => unknown, ...artefacts: unknown[]): unknown {
+  return toResult(artefacts.length === 0 ? thrownErrors : matching(compile(artefacts)), body);
+}
+
+/**
+ * Like `trap`, but returns any throw. A non-error becomes a `PanicError` with the value as `cause`.
+ * The context goes to the `onCaught` observers.
+ *
+ * @example
+ * ```ts
+ * const [error] = guard(() => { throw 7; }, { job: "import" });
+ * error?.cause; // 7
+ * ```
+ */
+export function guard<Body>(body: () => Body, context?: unknown): Trapped<Body>;
+export function guard(body: () => unknown, context?: unknown): unknown {
+  return toResult(anything, body, context);
+}
+
+/**
+ * What the call threw, as `guard` gives it, or `undefined`.
+ *
+ * @example
+ * ```ts
+ * errorOf(JSON.parse, "{"); // a SyntaxError
+ * ```
+ */
+export function errorOf<Args extends unknown[], Body>(
+  fn: (...args: Args) => Body,
+  ...args: Args
+): Returned<Body, Error | undefined>;
+export function errorOf(fn: (...args: unknown[]) => unknown, ...args: unknown[]): unknown {
+  requireFunction("fn", fn);
+  return attempt(
+    () => fn(...args),
+    () => undefined,
+    // The one rule of `anything` returns a tuple.
+    (thrown) => (dispatch(anything, thrown) as unknown[])[0],
+  );
+}
