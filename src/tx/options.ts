@@ -1,0 +1,49 @@
+import { isObject } from "../errors/inspect.js";
+import { invalid } from "../errors/invalid-parameter-error.js";
+import type { IsolationLevel, RetryOptions, TxOptions } from "./tx-types.js";
+
+/** For each option, what it accepts besides `undefined`, and how to say so. */
+type Checks<Options> = Record<keyof Options, [accepts: (value: unknown) => boolean, mend: string]>;
+
+const isolationLevels: readonly unknown[] = [
+  "read uncommitted",
+  "read committed",
+  "repeatable read",
+  "snapshot",
+  "serializable",
+] satisfies IsolationLevel[];
+
+const txChecks: Checks<TxOptions> = {
+  isolationLevel: [
+    (value) => isolationLevels.includes(value),
+    'use a level in lower case, such as "serializable"',
+  ],
+  readOnly: [(value) => typeof value === "boolean", "pass a boolean"],
+  signal: [(value) => isObject(value) && "aborted" in value, "pass an AbortSignal"],
+  retry: [(value) => isObject(value) && value.attempts !== undefined, "pass { attempts }"],
+};
+
+const retryChecks: Checks<RetryOptions> = {
+  attempts: [
+    (value) => typeof value === "number" && value >= 1 && value === Math.floor(value),
+    "pass a whole number, at least 1",
+  ],
+  on: [Array.isArray, "pass an array of artefacts"],
+  delay: [(value) => typeof value === "function", "pass a function that returns milliseconds"],
+};
+
+export function checkOptions(options: TxOptions): void {
+  checkEach("options", options, txChecks);
+  if (options.retry) checkEach("options.retry", options.retry, retryChecks);
+}
+
+function checkEach(path: string, options: unknown, checks: Checks<Record<string, 0>>): void {
+  if (!isObject(options)) throw invalid(path, options, "pass an object");
+  for (const name in options) {
+    const value = options[name];
+    const check = checks[name];
+    if (value === undefined || check?.[0](value)) continue;
+    const mend = check?.[1] ?? `the options are ${Object.keys(checks).join(", ")}`;
+    throw invalid(`${path}.${name}`, value, mend);
+  }
+}

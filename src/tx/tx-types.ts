@@ -1,0 +1,70 @@
+import type { Artefact } from "../match/artefact-types.js";
+
+export type IsolationLevel =
+  "read uncommitted" | "read committed" | "repeatable read" | "snapshot" | "serializable";
+
+export interface RetryOptions {
+  /** How often the body may run, the first time included. */
+  readonly attempts: number;
+  /** The failures to retry. By default, the provider's `retryable`. */
+  readonly on?: readonly Artefact[] | undefined;
+  /** Milliseconds to wait after attempt number `attempt`. By default, back-off with jitter. */
+  readonly delay?: ((attempt: number) => number) | undefined;
+}
+
+export interface TxOptions {
+  readonly isolationLevel?: IsolationLevel | undefined;
+  readonly readOnly?: boolean | undefined;
+  /** An abort rolls back, and the caller gets `signal.reason`. */
+  readonly signal?: AbortSignal | undefined;
+  /** Runs the body again, in a new transaction, after certain failures. */
+  readonly retry?: RetryOptions | undefined;
+}
+
+/** Opens transactions on some store. */
+export interface TxProvider<Handle> {
+  /** Must honour or refuse `isolationLevel` and `readOnly`. */
+  begin(options: TxOptions): Tx<Handle> | PromiseLike<Tx<Handle>>;
+  /** What `retry` retries by default. */
+  readonly retryable?: readonly Artefact[];
+}
+
+/** One open transaction. Exactly one of `commit` and `rollback` is called, once, and awaited. */
+export interface Tx<Handle> {
+  /** What the body gets. */
+  readonly handle: Handle;
+  /** Must throw unless it committed, and free what the transaction holds either way. */
+  commit(): unknown;
+  rollback(): unknown;
+  /**
+   * Set it if `commit` itself ends promptly on an abort, with the true outcome.
+   * Otherwise an abort during `commit` gives `TxOutcomeUnknownError`.
+   */
+  readonly watchesSignal?: boolean;
+  /** For a provider with savepoints, whose hooks must wait for the outermost transaction. */
+  readonly hooks?: TxHooks;
+}
+
+export type TxOutcome = "committed" | "rolled back";
+
+/** Keeps a transaction's hooks in place of `withTx`. */
+export interface TxHooks {
+  /** Called for each `afterCommit` and `afterRollback`. */
+  add(outcome: TxOutcome, hook: () => unknown): void;
+  /** Called and awaited after `commit` or `rollback`, unless the outcome is unknown or partial. */
+  settle(outcome: TxOutcome): unknown;
+}
+
+/** The second parameter of a transaction's body. It can be destructured. */
+export interface TxContext {
+  /** 1 for the first run of the body. */
+  readonly attempt: number;
+  /** The `signal` option. */
+  readonly signal: AbortSignal | undefined;
+  /** Adds a hook that runs once this attempt is committed. Its failure changes no result. */
+  readonly afterCommit: (hook: () => unknown) => void;
+  /** Adds a hook that runs once this attempt is rolled back. Its failure changes no result. */
+  readonly afterRollback: (hook: () => unknown) => void;
+}
+
+export type TxBody<Handle, Value> = (handle: Handle, context: TxContext) => Value;

@@ -1,0 +1,57 @@
+import { read } from "../errors/inspect.js";
+import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
+import type { Result } from "../trap/result-types.js";
+import { trap } from "../trap/trap.js";
+import { checkOptions } from "./options.js";
+import { retrying } from "./retry.js";
+import { transact } from "./transact.js";
+import type { TxBody, TxOptions, TxProvider } from "./tx-types.js";
+
+/**
+ * Runs the body in a transaction: commits when it returns, rolls back when it throws.
+ * Success means committed. An error means that nothing was, unless it is a
+ * `TxOutcomeUnknownError` or a `TxPartialCommitError`.
+ *
+ * @example
+ * ```ts
+ * await withTx(useKnex(db), async (tx, { afterCommit }) => {
+ *   await tx("users").insert({ name: "first" });
+ *   afterCommit(() => console.log("stored"));
+ * });
+ * ```
+ */
+export async function withTx<Handle, Value>(
+  provider: TxProvider<Handle>,
+  body: TxBody<Handle, Value>,
+  options: TxOptions = {},
+): Promise<Awaited<Value>> {
+  if (typeof read(provider, "begin") !== "function") {
+    throw invalid("provider", provider, "pass a TxProvider, such as useKnex(db)");
+  }
+  requireFunction("body", body);
+  checkOptions(options);
+  const { retry, signal } = options;
+  const run = (attempt: number): Promise<Awaited<Value>> =>
+    transact(provider, body, options, attempt);
+  return await (retry
+    ? retrying(run, { ...retry, on: retry.on ?? provider.retryable }, signal)
+    : run(1));
+}
+
+/**
+ * `trap` around `withTx`: an `Error` comes back in a tuple, and any other throw passes.
+ *
+ * @example
+ * ```ts
+ * const [error] = await trapTx(useKnex(db), (tx) => tx("users").insert({ name: "first" }), {
+ *   retry: { attempts: 5 },
+ * });
+ * ```
+ */
+export function trapTx<Handle, Value>(
+  provider: TxProvider<Handle>,
+  body: TxBody<Handle, Value>,
+  options?: TxOptions,
+): Promise<Result<Awaited<Value>>> {
+  return trap(() => withTx(provider, body, options));
+}
