@@ -14,6 +14,9 @@ const layers = {
   knex: ["errors", "match", "scope", "trap", "tx", "sql"],
 };
 
+const others = (layer, allowed) =>
+  Object.keys(layers).filter((name) => name !== layer && !allowed.includes(name));
+
 const importRules = Object.entries(layers).map(([layer, allowed]) => ({
   files: [`src/${layer}/**`],
   rules: {
@@ -22,7 +25,7 @@ const importRules = Object.entries(layers).map(([layer, allowed]) => ({
       {
         patterns: [
           {
-            regex: `^\\.\\./(?!(${allowed.join("|")})/)`,
+            regex: `^(\\.\\./)+(${others(layer, allowed).join("|")})/`,
             message: "Imports point one way: see docs/contributing.md.",
           },
           {
@@ -48,7 +51,10 @@ export default defineConfig(
       "@typescript-eslint/prefer-promise-reject-errors": "off",
       "@typescript-eslint/no-confusing-void-expression": ["error", { ignoreArrowShorthand: true }],
       "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
-      "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_" }],
+      "@typescript-eslint/no-unused-vars": [
+        "error",
+        { argsIgnorePattern: "^_", varsIgnorePattern: "^_" },
+      ],
     },
   },
   { files: ["src/**"], rules: { "@typescript-eslint/explicit-module-boundary-types": "error" } },

@@ -14,6 +14,7 @@ export default defineConfig({
   },
   test: {
     include: ["spec/**/*.spec.ts"],
+    globalSetup: "spec/support/global-setup.ts",
     execArgv: ["--expose-gc"],
     restoreMocks: true,
     testTimeout: 30_000,

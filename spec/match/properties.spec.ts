@@ -1,0 +1,132 @@
+import fc from "fast-check";
+import { direct, onCaught, openScope, tackle, when } from "tackle";
+import { expect, it } from "vitest";
+import { Invalid, NotFound, throwing } from "../support/helpers.js";
+
+const settings = { seed: 20261220, numRuns: 500 };
+const indexes = (maxLength) => fc.array(fc.nat(7), { maxLength });
+
+/** Eight values that hold each other at random, cycles included. */
+const graphs = fc
+  .array(fc.record({ kind: fc.nat(5), links: indexes(3) }), { minLength: 8, maxLength: 8 })
+  .map((nodes) => {
+    const values = nodes.map(
+      ({ kind }, index) =>
+        [
+          new NotFound(),
+          new Invalid(),
+          new AggregateError([]),
+          { name: "SuppressedError" },
+          { code: "X" },
+          `text ${index}`,
+        ][kind],
+    );
+    const held = new Map();
+    nodes.forEach(({ kind, links }, index) => {
+      const [value, linked] = [values[index], links.map((link) => values[link])];
+      if (kind === 2) value.errors = linked;
+      else if (kind === 3) [value.suppressed, value.error] = linked;
+      else if (kind < 5) value.cause = linked[0];
+      held.set(value, linked.slice(0, [1, 1, 3, 2, 1, 0][kind]));
+    });
+    return { values, held };
+  });
+
+const rules = fc.array(
+  fc.record({ artefact: fc.nat(6), action: fc.constantFrom("stop", "pass", "throw", "again") }),
+  { minLength: 1, maxLength: 5 },
+);
+
+/** Each artefact, beside what it is meant to match. */
+const artefactsFor = (sentinel) => [
+  [NotFound, (value) => value instanceof NotFound],
+  [Error, (value) => value instanceof Error],
+  [{ code: "X" }, (value) => value.code === "X"],
+  [String, (value, top) => top && typeof value === "string"],
+  [direct(Invalid), (value, top) => top && value instanceof Invalid],
+  [when((value) => typeof value === "string"), (value) => typeof value === "string"],
+  sentinel instanceof Error ? [sentinel, (value) => value === sentinel] : [RangeError, () => false],
+];
+
+function setUp({ values, held }, specs) {
+  const artefacts = artefactsFor(values[7]);
+  const ran = [];
+  const handlers = specs
+    .map(({ artefact, action }, index) => {
+      const rule = tackle(artefacts[artefact][0]);
+      if (action === "pass") return rule.rethrow();
+      return rule.with((match, _context, thrown) => {
+        ran.push([index, match]);
+        if (action !== "stop") throw action === "again" ? thrown : index;
+      });
+    })
+    .reduce((all, next) => all.or(next));
+
+  /** The naive model: what a dispatch of each value runs, reports and leaves. */
+  function model(thrownValues) {
+    const expected = { ran: [], heard: [], left: [] };
+    for (const thrown of thrownValues) {
+      const all = new Set();
+      const visit = (value) => all.has(value) || (all.add(value) && held.get(value).forEach(visit));
+      visit(thrown);
+      const matchOf = ({ artefact }) =>
+        [...all].find((value, at) => artefacts[artefact][1](value, at === 0));
+      const index = specs.findIndex(matchOf);
+      const action = specs[index]?.action ?? "pass";
+      if (action !== "pass") expected.ran.push([index, matchOf(specs[index])]);
+      if (action === "stop" || action === "throw") expected.heard.push(thrown);
+      else expected.left.push(thrown);
+      if (action === "throw") expected.left.push(index);
+    }
+    return expected;
+  }
+
+  /** Runs `act`, and compares by identity with the model's account of `thrownValues()`. */
+  async function check(act, thrownValues) {
+    const heard = [];
+    using _observer = onCaught(({ thrown }) => heard.push(thrown));
+    const left = await (async () => act())().then(
+      () => [],
+      (thrown) =>
+        thrown instanceof AggregateError && !held.has(thrown) ? thrown.errors : [thrown],
+    );
+    const label = (value) => (held.has(value) ? `value ${values.indexOf(value)}` : value);
+    const labelled = (account) => Object.values(account).map((list) => list.flat().map(label));
+    expect(labelled({ ran, heard, left })).toEqual(labelled(model(thrownValues)));
+  }
+  return { handlers, check };
+}
+
+it("runs the handler that a naive model picks, and accounts for the thrown value once", () =>
+  fc.assert(
+    fc.asyncProperty(graphs, rules, fc.boolean(), (graph, specs, isAsync) => {
+      const { handlers, check } = setUp(graph, specs);
+      const [thrown] = graph.values;
+      const body = isAsync ? () => Promise.reject(thrown) : throwing(thrown);
+      return check(() => handlers.run(body), [thrown]);
+    }),
+    settings,
+  ));
+
+const programs = fc.array(fc.tuple(fc.constantFrom("run", "capture", "defer"), fc.nat(7)));
+
+it("accounts once for every value thrown in a scope", () =>
+  fc.assert(
+    fc.asyncProperty(graphs, rules, programs, fc.boolean(), (graph, specs, program, isAsync) => {
+      const { handlers, check } = setUp(graph, specs);
+      const steps = program.map(([call, index]) => [call, graph.values[index]]);
+      const [captured, deferred] = [[], []];
+      for (const [call, value] of steps) {
+        if (call === "defer") deferred.unshift(value);
+        else if (call === "capture" || captured.length === 0) captured.push(value);
+      }
+      const fail = (value) => (isAsync ? () => Promise.reject(value) : throwing(value));
+      return check(async () => {
+        const scope = openScope(handlers);
+        for (const [call, value] of steps)
+          await scope[call](call === "capture" ? value : fail(value));
+        await (isAsync ? scope.closeAsync() : scope.close());
+      }, [...captured, ...deferred]);
+    }),
+    settings,
+  ));
