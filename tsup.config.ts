@@ -3,6 +3,8 @@ import { defineConfig } from "tsup";
 export default defineConfig({
   entry: {
     index: "src/index.ts",
+    sql: "src/sql/index.ts",
+    knex: "src/knex/index.ts",
   },
   format: ["esm", "cjs"],
   target: "es2022",

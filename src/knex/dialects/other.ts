@@ -1,0 +1,33 @@
+import { read } from "../../errors/inspect.js";
+import { findError } from "../../match/dispatch.js";
+import { connectionLost } from "../../sql/artefacts.js";
+import { countSavepointRollbacks, isCommit, isRollback } from "../sql-text.js";
+import type { Dialect } from "./dialect.js";
+
+/** Any other driver. It cannot be asked about its transaction, so the worst is assumed. */
+export const other: Dialect = {
+  isolationLevels: [],
+  readOnly: false,
+
+  async begin(link) {
+    await link.step("begin");
+    return undefined;
+  },
+
+  watch: (_link, sql) => (answer) => {
+    // The server may have ended the transaction, and would commit each later statement.
+    if (answer.failed) return "failed";
+    if (isCommit(sql)) return "committed";
+    return isRollback(sql) && countSavepointRollbacks(sql) === 0 ? "rolled back" : "open";
+  },
+
+  mayCommit: isCommit,
+
+  isRefusal(error) {
+    const code = read(error, "code");
+    if (typeof code !== "string" || read(error, "fatal") === true) return false;
+    return !/TIME|SOCKET|CLOSE/.test(code) && !findError(error, connectionLost);
+  },
+
+  close: (link) => link.close(),
+};

@@ -1,0 +1,1 @@
+export { useKnex } from "./provider.js";
