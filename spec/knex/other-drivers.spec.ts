@@ -1,0 +1,84 @@
+import knex from "knex";
+import {
+  InvalidParameterError,
+  trapTx,
+  TxAbortedError,
+  TxOutcomeUnknownError,
+  withTx,
+} from "tackle";
+import { useKnex } from "tackle/knex";
+import { beforeEach, describe, expect, it, onTestFinished, vi } from "vitest";
+import { add, eachDatabase } from "../support/each-database.js";
+import { ignore, rejectionOf } from "../support/helpers.js";
+
+const boom = new Error("boom");
+
+describe("a real driver under a name that tackle does not know", () => {
+  eachDatabase((t) => {
+    beforeEach(() => {
+      class Unknown extends t.db.client.constructor {}
+      Unknown.prototype.driverName = "unknown";
+      t.connect({ client: Unknown });
+    });
+
+    it("commits, rolls back and has savepoints", async () => {
+      await t.run(async (tx) => {
+        await add(tx, 1);
+        await trapTx(useKnex(tx), (inner) => add(inner, 2).then(() => add(inner, 1)));
+        await add(tx, 3);
+      });
+      await rejectionOf(t.run((tx) => add(tx, 4).then(() => Promise.reject(undefined))));
+      expect(await t.stored()).toEqual([1, 3]);
+    });
+
+    it.each([
+      ["a swallowed error", (tx) => add(tx, 1).catch(ignore)],
+      ["a raw ROLLBACK", (tx) => tx.raw("rollback")],
+      ["tx.rollback()", (tx) => tx.rollback()],
+    ])("does not report success after %s", async (_name, spoil) => {
+      await expect(t.run((tx) => add(tx, 1).then(() => spoil(tx)))).rejects.toThrow(TxAbortedError);
+      expect(await t.stored()).toEqual([]);
+    });
+
+    it("announces the body's own COMMIT", async () => {
+      const body = (tx) =>
+        add(tx, 1)
+          .then(() => tx.raw("commit"))
+          .then(() => Promise.reject(boom));
+      await expect(t.run(body)).rejects.toMatchObject({ reason: boom });
+    });
+
+    it("streams", async () => {
+      const body = (tx) => add(tx, 1).then(() => tx("items").stream().toArray());
+      expect(await t.run(body)).toEqual([{ id: 1, n: 0 }]);
+    });
+
+    it.each([{ readOnly: true }, { isolationLevel: "serializable" }])("refuses %o", (options) =>
+      expect(t.run(ignore, options)).rejects.toThrow(InvalidParameterError),
+    );
+
+    t.onServers("admits an unknown outcome when COMMIT is cut off", async () => {
+      void t.proxy.on(/COMMIT/, "cut after");
+      await expect(t.run((tx) => add(tx, 1))).rejects.toThrow(TxOutcomeUnknownError);
+    });
+  });
+});
+
+describe("useKnex", () => {
+  it.each([undefined, {}, knex])("refuses what is no knex instance", (value) => {
+    expect(() => useKnex(value)).toThrow("pass a knex instance or transaction");
+  });
+
+  it("names an internal that knex lacks, and does not run the body", async () => {
+    const connection = { filename: ":memory:" };
+    const db = knex({ client: "better-sqlite3", connection, useNullAsDefault: true });
+    onTestFinished(() => db.destroy());
+    const transaction = db.client.transaction.bind(db.client);
+    db.client.transaction = (...args) =>
+      Object.assign(transaction(...args), { _lastChild: undefined });
+    const body = vi.fn();
+    await expect(withTx(useKnex(db), body)).rejects.toThrow('no "_lastChild"');
+    expect(body).not.toHaveBeenCalled();
+    expect(db.client.pool.numUsed()).toBe(0);
+  });
+});

@@ -1,0 +1,4 @@
+export const servers = [
+  { name: "PostgreSQL", client: "pg", variable: "TACKLE_TEST_POSTGRES_URL" },
+  { name: "MariaDB", client: "mysql2", variable: "TACKLE_TEST_MYSQL_URL" },
+].map((server) => ({ ...server, url: process.env[server.variable] }));
