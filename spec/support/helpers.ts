@@ -1,14 +1,7 @@
 import { onCaught } from "tackle";
 import { onTestFinished, vi } from "vitest";
 
-export class NotFound extends Error {
-  override readonly name = "NotFound";
-}
-
-export class Invalid extends Error {
-  override readonly name = "Invalid";
-  field = "email";
-}
+export { Invalid, NotFound } from "./typed-errors.js";
 
 /** A body that throws `value`. */
 export const throwing = (value) => () => {

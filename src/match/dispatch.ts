@@ -11,17 +11,20 @@ export interface Rule<Result = unknown, Context = unknown> {
   readonly handler?: ((match: unknown, context: Context, thrown: unknown) => Result) | undefined;
 }
 
-/** The first rule that matches the thrown value or something it holds, and what it matched. */
-function search(
-  rules: readonly Rule[],
-  thrown: unknown,
-): { rule: Rule; match: unknown } | undefined {
+/** A rule that matches, and the value that it matched. */
+export interface Found {
+  readonly handler: Rule["handler"];
+  readonly match: unknown;
+}
+
+/** The first rule that matches the thrown value or something it holds. */
+export function search(rules: readonly Rule[], thrown: unknown): Found | undefined {
   let held: readonly unknown[] | undefined;
   try {
-    for (const rule of rules) {
-      if (rule.test(thrown, true)) return { rule, match: thrown };
+    for (const { test, handler } of rules) {
+      if (test(thrown, true)) return { handler, match: thrown };
       held ??= heldBy(thrown);
-      for (const match of held) if (rule.test(match, false)) return { rule, match };
+      for (const match of held) if (test(match, false)) return { handler, match };
     }
   } catch (failure) {
     // eslint-disable-next-line preserve-caught-error -- it is a member
@@ -32,10 +35,13 @@ function search(
 
 /** The library's one dispatcher: gives `thrown` to its first matching handler, or rethrows it. */
 export function dispatch(rules: readonly Rule[], thrown: unknown, context?: unknown): unknown {
-  const found = search(rules, thrown);
-  const handler = found?.rule.handler;
-  if (!handler) throw thrown;
-  const { match } = found;
+  return handle(search(rules, thrown), thrown, context);
+}
+
+/** The second half of `dispatch`, for a caller that has something to do between the two. */
+export function handle(found: Found | undefined, thrown: unknown, context: unknown): unknown {
+  if (!found?.handler) throw thrown;
+  const { handler, match } = found;
   // Observers hear afterwards, because a handler that throws the same value has not stopped it.
   return attempt(
     () => handler(match, context, thrown),

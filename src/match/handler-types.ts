@@ -11,7 +11,7 @@ export type Handler<Match, Context, Result> = (
 ) => Result;
 
 /** The context as an argument: optional, unless a handler declared a type for it. */
-export type ContextArgument<Context> = undefined extends Context
+type ContextArgument<Context> = undefined extends Context
   ? [context?: Context]
   : [context: Context];
 

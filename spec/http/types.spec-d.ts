@@ -1,0 +1,48 @@
+import express from "express";
+import fastify from "fastify";
+import { type Context, Hono } from "hono";
+import Koa from "koa";
+import { tackle } from "tackle";
+import { errorHandler as forExpress, type ExpressContext } from "tackle/express";
+import { errorHandler as forFastify } from "tackle/fastify";
+import { errorHandler as forHono } from "tackle/hono";
+import { boundary, problem } from "tackle/http";
+import { errorHandler as forKoa } from "tackle/koa";
+import { expectTypeOf, it } from "vitest";
+
+const handlers = tackle(RangeError).with(() => problem(422));
+
+it("one chain mounts on every framework", () => {
+  express().use(forExpress(handlers));
+  fastify().setErrorHandler(forFastify(handlers));
+  new Koa().use(forKoa(handlers));
+  const app = new Hono<{ Variables: { user: string } }>().onError(forHono(handlers));
+  expectTypeOf(boundary(handlers, app.fetch)).returns.toEqualTypeOf<Response | Promise<Response>>();
+  expectTypeOf(
+    boundary(handlers, async (request) => new Response(request.url)),
+  ).parameters.toEqualTypeOf<[Request]>();
+  expectTypeOf(
+    boundary(handlers, async (_request, _env: number) => new Response()),
+  ).parameters.toEqualTypeOf<[Request, number]>();
+});
+
+it("a handler written in place gets the framework's context", () => {
+  forExpress(tackle().with((_error, { res }) => res.sendStatus(500)));
+  forFastify(tackle().with((_error, { reply }) => reply.code(500).send()));
+  forKoa(tackle().with((_error, ctx) => (ctx.status = 503)));
+  forHono(tackle().with((_error, c: Context) => c.text("no", 500)));
+  forExpress(handlers, {
+    log: (_thrown, context) => expectTypeOf(context).toEqualTypeOf<ExpressContext>(),
+  });
+});
+
+it("a chain that needs one framework's context does not mount on another", () => {
+  const forOne = tackle().with((_error, { res }: ExpressContext) => res.end());
+  forExpress(forOne);
+  // @ts-expect-error Fastify has no res
+  forFastify(forOne);
+  // @ts-expect-error Hono has no Express response
+  forHono(forOne);
+  // @ts-expect-error a Request has no res
+  boundary(forOne, () => new Response());
+});

@@ -1,0 +1,8 @@
+export class NotFound extends Error {
+  override readonly name = "NotFound";
+}
+
+export class Invalid extends Error {
+  override readonly name = "Invalid";
+  field = "email";
+}

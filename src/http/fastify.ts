@@ -1,0 +1,74 @@
+import type { FastifyReply, FastifyRequest } from "fastify";
+import { read } from "../errors/inspect.js";
+import { setHidden } from "../errors/library-error.js";
+import type { Chain } from "../match/handler-types.js";
+import { type HeaderStore, nodeExchange, watchCalls } from "./node-exchange.js";
+import { type BoundaryOptions, createResponder } from "./respond.js";
+
+/** The context that handlers get from Fastify. */
+export interface FastifyContext {
+  readonly request: FastifyRequest;
+  readonly reply: FastifyReply;
+}
+
+/**
+ * The error handler for a chain.
+ *
+ * @example
+ * ```ts
+ * import fastify from "fastify";
+ * import { errorHandler } from "tackle/fastify";
+ *
+ * fastify().setErrorHandler(errorHandler(tackle(RangeError).with(() => problem(422))));
+ * ```
+ */
+export function errorHandler(
+  handlers: Chain<unknown, FastifyContext>,
+  options?: BoundaryOptions<FastifyContext>,
+): (thrown: unknown, request: FastifyRequest, reply: FastifyReply) => Promise<unknown> {
+  const respond = createResponder(handlers, options);
+  // Async, because Fastify answers 200 when a non-error is rethrown synchronously.
+  return async (thrown, request, reply) => {
+    // `reply.sent` stays false while onSend hooks run.
+    const called = watchCalls(reply, ["send", "sendFile", "download"]);
+    // A handler that returned `reply.code(404)` would wait for ever for the reply to be sent.
+    setHidden(reply, "then", undefined);
+    try {
+      await respond(thrown, {
+        ...nodeExchange(
+          reply.raw,
+          (status, body) => void reply.code(status).send(body),
+          headersOf(reply),
+        ),
+        context: { request, reply },
+        // Without the `logger` option, Fastify's log has no level and drops everything.
+        log: read(request.log, "level")
+          ? (err) => request.log.error({ err }, "request failed")
+          : undefined,
+        answered: () => called() || reply.sent,
+        started: () => reply.raw.headersSent || called(),
+        pass() {
+          throw thrown;
+        },
+      });
+    } finally {
+      Reflect.deleteProperty(reply, "then");
+    }
+    // This keeps Fastify from sending an answer of its own.
+    return reply;
+  };
+}
+
+function headersOf(reply: FastifyReply): HeaderStore {
+  const removeHeader = (name: string): void => {
+    void reply.removeHeader(name);
+    reply.raw.removeHeader(name);
+  };
+  return {
+    // The two types differ only in how they allow for a missing header.
+    getHeaders: () => reply.getHeaders() as ReturnType<HeaderStore["getHeaders"]>,
+    // Fastify would add to earlier cookies, which the value already holds.
+    setHeader: (name, value) => reply.removeHeader(name).header(name, value),
+    removeHeader,
+  };
+}

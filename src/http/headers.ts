@@ -1,0 +1,19 @@
+const aboutTheBody =
+  /^(content-(digest|disposition|encoding|language|length|location|md5|range|type)|digest|etag|expires|last-modified|repr-digest|trailer|transfer-encoding)$/;
+
+/** Whether a header, set before the error, describes the body that will now not be sent. */
+export function isAbandoned(name: string, value: unknown): boolean {
+  // Permission to cache was for the success. A ban is policy, and holds for the error too.
+  if (name === "cache-control") return !/no-store|no-cache/.test(String(value));
+  return aboutTheBody.test(name);
+}
+
+/** The values of a header of the error response, given those that were set before the error. */
+export function combine(name: string, earlier: readonly string[], fresh: Headers): string[] {
+  if (name === "set-cookie") return [...new Set([...earlier, ...fresh.getSetCookie()])];
+  const value = fresh.get(name);
+  if (value === null) return [...earlier];
+  if (name !== "vary") return [value];
+  // CORS depends on its `Vary: Origin`.
+  return [[...new Set([...earlier, value].flatMap((list) => list.split(/\s*,\s*/)))].join(", ")];
+}
