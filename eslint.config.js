@@ -63,6 +63,10 @@ export default defineConfig(
     // Specs carry no annotations and pass wrong values on purpose.
     files: ["spec/**", "**/*.js"],
     extends: [tseslint.configs.disableTypeChecked],
-    rules: { "no-undef": "off", "@typescript-eslint/no-extraneous-class": "off" },
+    rules: {
+      "no-undef": "off",
+      "@typescript-eslint/ban-ts-comment": ["error", { minimumDescriptionLength: 3 }],
+      "@typescript-eslint/no-extraneous-class": "off",
+    },
   },
 );

@@ -3,7 +3,7 @@ import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
 import { compile } from "../match/artefacts.js";
 import { attempt, isThenable, same } from "../match/attempt.js";
 import { asyncDisposeKey, disposeKey } from "../match/dispose-keys.js";
-import type { Chain, ContextArgument } from "../match/handler-types.js";
+import type { Chain } from "../match/handler-types.js";
 import { rulesOf, startRule } from "../match/handlers.js";
 import { reportStray } from "../match/observers.js";
 import { close, closeAsync, type ScopeState } from "./closing.js";
@@ -21,9 +21,11 @@ import { watchUnclosed } from "./unclosed.js";
  * scope.run(() => JSON.parse("{"));
  * ```
  */
-export function openScope<Context = unknown>(
-  handlers?: Chain<unknown, Context>,
-  ...context: ContextArgument<Context>
+export function openScope(handlers?: Chain<unknown, undefined>): Scope;
+/** Opens a scope whose handlers get `context`. */
+export function openScope<Context>(
+  handlers: Chain<unknown, Context> | undefined,
+  context: Context,
 ): Scope<Context>;
 export function openScope(handlers?: unknown, context?: unknown): Scope {
   const state: ScopeState = {
