@@ -42,7 +42,7 @@ postgres_port=$(free_port)
 as_postgres initdb -D "$data/postgres" -U tackle -A trust -E UTF8 --locale=C --no-sync \
   >"$data/postgres.log" 2>&1 || fail
 as_postgres pg_ctl start -w -D "$data/postgres" -l "$data/postgres/server.log" \
-  -o "-h 127.0.0.1 -p $postgres_port -k '' -c fsync=off -c deadlock_timeout=100ms" >/dev/null || fail
+  -o "-h 127.0.0.1 -p $postgres_port -k '' -c synchronous_commit=off -c deadlock_timeout=100ms" >/dev/null || fail
 
 mariadb_port=$(free_port)
 mariadb-install-db --no-defaults --datadir="$data/mariadb" --user="$(id -un)" \

@@ -157,7 +157,7 @@ export class Gate {
     let surprise: State | undefined;
     try {
       const response = await this.wire.call(() => link.step(step));
-      surprise = await this.dialect.surprise?.(link, step, response);
+      if (this.dialect.surprise) surprise = await this.dialect.surprise(link, step, response);
     } catch (error) {
       const refused = !this.wire.severed && this.dialect.isRefusal(error);
       if (!refused) this.lose(error, step === "commit" ? "unknown" : "rolled back");

@@ -87,8 +87,7 @@ export class HandleController implements Controller {
       return;
     }
     this.settled = { value };
-    if (resolved) this.shell.resolve(value);
-    else this.shell.reject(value);
+    this.shell.settle(resolved, value);
 
     const { ended, hooks, parent } = this.level;
     if (this.options || (ended?.outcome !== "committed" && ended?.outcome !== "rolled back"))
@@ -96,7 +95,7 @@ export class HandleController implements Controller {
     const { outcome } = ended;
     const runHooks = (): unknown => hooks.settle(outcome);
     // Waiting on a rejected promise would hide that nobody else does.
-    if (resolved && !parent) this.shell.done().then(runHooks, runHooks);
+    if (resolved && !parent) this.shell.done.then(runHooks, runHooks);
     else runHooks();
   }
 }

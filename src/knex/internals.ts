@@ -17,17 +17,6 @@ export interface Controller {
   nest(callback: Callback, start: (plan: Plan) => PromiseLike<unknown>): PromiseLike<unknown>;
 }
 
-/** One of knex's transactions or savepoints, on its connection. */
-export interface Shell extends Link {
-  /** Whether the handle's `rollback()`, without an error, counts as success. */
-  readonly rollbackResolves: boolean;
-  /** These settle knex's promise for the transaction; knex then releases the connection. */
-  resolve(value: unknown): void;
-  reject(error: unknown): void;
-  /** knex's promise, which settles after the release. */
-  done(): Promise<unknown>;
-}
-
 export type Callback = (handle: Knex.Transaction) => unknown;
 
 export interface Plan {
@@ -88,8 +77,13 @@ const controllerKey = Symbol.for("tackle.knex.controller");
 
 const listenedTo = new WeakSet<Connection>();
 
-const beforeBegin = "begin commit rollback savepoint release rollbackTo query _promise _lastChild";
-const afterBegin = "_resolver _rejecter trxClient";
+const steps = ["begin", "commit", "rollback", "savepoint", "release", "rollbackTo"];
+const beforeBegin = [...steps, "query", "_promise", "_lastChild"];
+const afterBegin = [...beforeBegin, "_resolver", "_rejecter", "trxClient"];
+const onClient = ["transaction", "query", "stream", "acquireConnection", "config"];
+
+/** The clients whose transactions have been seen to have all of that. */
+const verified = new WeakSet<Client>();
 
 /** Has knex open a transaction, or a savepoint if `db` is a transaction. Settles as that does. */
 export function open(db: Knex, plan: Plan): PromiseLike<unknown> {
@@ -111,7 +105,7 @@ export async function controllerOf<C extends Controller>(
     const known = transaction.trxClient[controllerKey] as C | undefined;
     if (known) return known;
     const outer = transaction.outerTx ? adopt(transaction.outerTx) : undefined;
-    const controller = resume(shellOf(transaction, connection), outer);
+    const controller = resume(new Shell(transaction, connection), outer);
     takeOver(transaction, connection, controller);
     return controller;
   };
@@ -120,12 +114,14 @@ export async function controllerOf<C extends Controller>(
 
 function start(client: Client, plan: Plan, config?: object, outer?: Transaction): Transaction {
   if (outer) outer._lastChild = limitWait(outer._lastChild, client);
+  const isVerified = verified.has(client);
   let begun = false;
   const callback: Callback = (handle) => {
-    const missing = missingFrom(transaction, `${beforeBegin} ${afterBegin}`);
-    if (begun && !missing) return plan.callback(handle);
+    const missing = isVerified ? undefined : missingFrom(transaction, afterBegin);
     // knex rolls back when its callback throws.
-    throw unsupportedKnex(missing ?? "begin");
+    if (missing || !begun) throw unsupportedKnex(missing ?? "begin");
+    if (!isVerified && !outer) verified.add(client);
+    return plan.callback(handle);
   };
   const transaction = (outer ? inherited(client) : client).transaction.call(
     client,
@@ -133,10 +129,10 @@ function start(client: Client, plan: Plan, config?: object, outer?: Transaction)
     config,
     outer,
   );
-  if (missingFrom(transaction, beforeBegin)) return transaction;
+  if (!isVerified && missingFrom(transaction, beforeBegin)) return transaction;
   transaction.begin = transaction.savepoint = async (connection) => {
-    if (missingFrom(transaction, "trxClient")) return;
-    takeOver(transaction, connection, await plan.begin(shellOf(transaction, connection)));
+    if (!isVerified && missingFrom(transaction, ["trxClient"])) return;
+    takeOver(transaction, connection, await plan.begin(new Shell(transaction, connection)));
     begun = true;
   };
   return transaction;
@@ -184,50 +180,87 @@ function takeOver(transaction: Transaction, connection: Connection, controller: 
   }
 }
 
-function shellOf(transaction: Transaction, connection: Connection): Shell {
-  const { client, trxClient, txid, outerTx } = transaction;
-  const warn = (error: unknown): void => client.logger.warn(`tackle: ${show(error)}`);
-  const send = async (sql: string): Promise<unknown> =>
-    read(await inherited(trxClient).query.call(trxClient, connection, sql), "response");
+/** One of knex's transactions or savepoints, on its connection. */
+export class Shell implements Link {
+  readonly driver: string;
+  private readonly client: Client;
 
-  // A driver's own pool has no listener on a connection that is lent out, so a cut would crash.
-  if (client.config.connectionPool && !listenedTo.has(connection)) {
-    listenedTo.add(connection);
-    connection.on?.("error", discarder(connection));
+  constructor(
+    private readonly transaction: Transaction,
+    readonly connection: Connection,
+  ) {
+    this.client = transaction.client;
+    this.driver = this.client.driverName;
+    // A driver's own pool has no listener on a connection that is lent out, so a cut would crash.
+    if (this.client.config.connectionPool && !listenedTo.has(connection)) {
+      listenedTo.add(connection);
+      connection.on?.("error", discarder(connection));
+    }
   }
 
-  return {
-    driver: client.driverName,
-    connection,
-    rollbackResolves: transaction.doNotRejectOnRollback === true,
-    send,
-    // knex's steps swallow errors and settle the transaction, so they run on a stand-in for it.
-    step: (step) =>
-      new Promise((resolve, reject) => {
-        const standIn = Object.assign(Object.create(inherited(transaction)) as Steps, {
-          txid,
-          outerTx,
-          client,
-          trxClient,
-          doNotRejectOnRollback: true,
-          query: (_connection: Connection, sql: string) => send(sql),
-          _resolver: resolve,
-          _rejecter: (error: unknown) => reject(error ?? new Error(`The ${step} got no answer`)),
-        });
-        Promise.resolve(standIn[step](connection)).then(resolve, reject);
-      }),
-    broken: () => connection.__knex__disposed,
-    async cancel() {
-      // With a pool of the user's, knex has no settings for the second connection.
-      if (!client.canCancelQuery || client.config.connectionPool) return;
-      await client.cancelQuery(connection).catch(warn);
-    },
-    discard: discarder(connection),
-    close: () => void client.destroyRawConnection(connection).catch(warn),
-    resolve: (value) => transaction._resolver(value),
-    reject: (error) => transaction._rejecter(error),
-    done: () => transaction._promise,
-  };
+  send(sql: string): Promise<unknown> {
+    const { trxClient } = this.transaction;
+    return inherited(trxClient).query.call(trxClient, this.connection, sql).then(responseOf);
+  }
+
+  /** knex's steps swallow errors and settle the transaction, so they run on a stand-in for it. */
+  step(step: Step): Promise<unknown> {
+    const { txid, outerTx, client, trxClient } = this.transaction;
+    return new Promise((resolve, reject) => {
+      const standIn = Object.assign(Object.create(inherited(this.transaction)) as Steps, {
+        txid,
+        outerTx,
+        client,
+        trxClient,
+        doNotRejectOnRollback: true,
+        query: (_connection: Connection, sql: string) => this.send(sql),
+        _resolver: resolve,
+        _rejecter: (error: unknown) => reject(error ?? new Error(`The ${step} got no answer`)),
+      });
+      Promise.resolve(standIn[step](this.connection)).then(resolve, reject);
+    });
+  }
+
+  broken(): unknown {
+    return this.connection.__knex__disposed;
+  }
+
+  async cancel(): Promise<void> {
+    // With a pool of the user's, knex has no settings for the second connection.
+    if (!this.client.canCancelQuery || this.client.config.connectionPool) return;
+    await this.client.cancelQuery(this.connection).catch((error: unknown) => this.warn(error));
+  }
+
+  discard(reason: unknown): void {
+    discarder(this.connection)(reason);
+  }
+
+  close(): void {
+    this.client.destroyRawConnection(this.connection).catch((error: unknown) => this.warn(error));
+  }
+
+  /** Whether the handle's `rollback()`, without an error, counts as success. */
+  get rollbackResolves(): boolean {
+    return this.transaction.doNotRejectOnRollback === true;
+  }
+
+  /** Settles knex's promise for the transaction. knex then releases the connection. */
+  settle(resolved: boolean, value: unknown): void {
+    this.transaction[resolved ? "_resolver" : "_rejecter"](value);
+  }
+
+  /** knex's promise, which settles after the release. */
+  get done(): Promise<unknown> {
+    return this.transaction._promise;
+  }
+
+  private warn(error: unknown): void {
+    this.client.logger.warn(`tackle could not stop a statement or connection: ${show(error)}`);
+  }
+}
+
+function responseOf(query: unknown): unknown {
+  return (query as { response?: unknown } | undefined)?.response;
 }
 
 function discarder(connection: Connection): (reason: unknown) => void {
@@ -247,9 +280,10 @@ function limitWait(previous: Promise<unknown>, client: Client): Promise<unknown>
 }
 
 function clientOf(db: Knex): Client {
-  const missing = missingFrom(db.client, "transaction query stream acquireConnection config");
+  const client = db.client as Client;
+  const missing = verified.has(client) ? undefined : missingFrom(client, onClient);
   if (missing) throw unsupportedKnex(missing);
-  return db.client as Client;
+  return client;
 }
 
 /** A handle keeps its transaction in a closure, and shows it only to `_transaction`. */
@@ -257,7 +291,7 @@ function transactionOf(handle: Knex): Transaction {
   const method = read(read(handle, "context"), "transaction");
   const spy = { _transaction: (...args: unknown[]) => args[2] };
   const found: unknown = typeof method === "function" ? method.call(spy) : undefined;
-  const missing = missingFrom(found, `${beforeBegin} ${afterBegin}`);
+  const missing = missingFrom(found, afterBegin);
   if (missing) throw unsupportedKnex(missing);
   return found as Transaction;
 }
@@ -271,8 +305,8 @@ function textOf(query: Query): string {
   return typeof query === "string" ? query : query.sql;
 }
 
-function missingFrom(object: unknown, names: string): string | undefined {
-  return names.split(" ").find((name) => read(object, name) === undefined);
+function missingFrom(object: unknown, names: readonly string[]): string | undefined {
+  return names.find((name) => read(object, name) === undefined);
 }
 
 function unsupportedKnex(missing: string): Error {

@@ -50,7 +50,7 @@ export class Level {
     readonly parent: Level | undefined,
   ) {
     this.gate = parent?.gate ?? new Gate(link, options);
-    this.lineage = [this, ...(parent?.lineage ?? [])];
+    this.lineage = parent ? [this, ...parent.lineage] : [this];
     this.hooks = createHooks(parent?.hooks);
     this.signal = options.signal;
   }

@@ -3,10 +3,10 @@ import { invalid } from "../errors/invalid-parameter-error.js";
 import type { Matcher, Test } from "./artefact-types.js";
 import {
   type AnyClass,
+  instanceTest,
   isBuiltinErrorClass,
   isBuiltinInstance,
   isError,
-  isInstance,
 } from "./instance.js";
 
 const primitiveClasses: readonly unknown[] = [String, Number, Boolean, BigInt, Symbol];
@@ -39,7 +39,7 @@ function classTest(type: AnyClass): Test {
     return (value, isThrown) => isThrown && typeof value === typeName;
   }
   if (isBuiltinErrorClass(type)) return (value) => isBuiltinInstance(value, type);
-  return (value) => isInstance(value, type);
+  return instanceTest(type);
 }
 
 function shapeTest(shape: Record<PropertyKey, unknown>): Test | undefined {

@@ -1,7 +1,7 @@
 import { show } from "../errors/inspect.js";
 import type { Artefact, MatchOf, Test } from "./artefact-types.js";
 import { compile } from "./artefacts.js";
-import { attempt } from "./attempt.js";
+import { isThenable } from "./attempt.js";
 import { report } from "./observers.js";
 import { heldBy } from "./walk.js";
 
@@ -42,18 +42,32 @@ export function dispatch(rules: readonly Rule[], thrown: unknown, context?: unkn
 export function handle(found: Found | undefined, thrown: unknown, context: unknown): unknown {
   if (!found?.handler) throw thrown;
   const { handler, match } = found;
-  // Observers hear afterwards, because a handler that throws the same value has not stopped it.
-  return attempt(
-    () => handler(match, context, thrown),
-    (result) => {
-      report(thrown, match, context);
-      return result;
+  let result: unknown;
+  // `attempt` would do, at the price of three closures for each dispatch.
+  try {
+    result = handler(match, context, thrown);
+    if (isThenable(result)) return handleLater(result, thrown, match, context);
+  } catch (failure) {
+    handlerFailed(failure, thrown, match, context);
+  }
+  report(thrown, match, context);
+  return result;
+}
+
+function handleLater(result: PromiseLike<unknown>, ...caught: Parameters<typeof report>): unknown {
+  return Promise.resolve(result).then(
+    (value) => {
+      report(...caught);
+      return value;
     },
-    (failure) => {
-      if (!Object.is(failure, thrown)) report(thrown, match, context);
-      throw failure;
-    },
+    (failure: unknown) => handlerFailed(failure, ...caught),
   );
+}
+
+/** Observers hear after the handler, because one that throws the same value has not stopped it. */
+function handlerFailed(failure: unknown, ...caught: Parameters<typeof report>): never {
+  if (!Object.is(failure, caught[0])) report(...caught);
+  throw failure;
 }
 
 /**

@@ -3,7 +3,7 @@ import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
 import { setHidden } from "../errors/library-error.js";
 import type { Artefact, MatchOf, Test } from "./artefact-types.js";
 import { compile } from "./artefacts.js";
-import { attempt, same } from "./attempt.js";
+import { isThenable } from "./attempt.js";
 import type { CoveredBy } from "./coverage-types.js";
 import { dispatch, type Rule } from "./dispatch.js";
 import type { Handlers, PendingRule } from "./handler-types.js";
@@ -50,20 +50,33 @@ export function rulesOf(parameter: string, handlers: unknown): readonly Rule[] {
 
 function chain(rules: readonly Rule[]): object {
   const extend = (rule: Rule): object => chain([...rules, rule]);
-  const run = (body: () => unknown, context: unknown): unknown => {
-    requireFunction("body", body);
-    return attempt(body, same, (thrown) => dispatch(rules, thrown, context));
-  };
+  const later = (promise: PromiseLike<unknown>, context: unknown): unknown =>
+    Promise.resolve(promise).then(undefined, (thrown: unknown) => dispatch(rules, thrown, context));
+
+  // `run` and `wrap` call the body themselves: each frame above it makes its errors dearer to create.
   const handlers: object = Object.freeze({
     "~rules": rules,
     tackle: (...artefacts: unknown[]) => startRule(compile(artefacts), extend),
     otherwise: startRule(() => true, extend).with,
     or: (other: unknown) => chain([...rules, ...rulesOf("other", other)]),
-    run,
+    run(body: () => unknown, context: unknown) {
+      requireFunction("body", body);
+      try {
+        const value = body();
+        return isThenable(value) ? later(value, context) : value;
+      } catch (thrown) {
+        return dispatch(rules, thrown, context);
+      }
+    },
     wrap(fn: (...args: unknown[]) => unknown) {
       requireFunction("fn", fn);
       function wrapped(this: unknown, ...args: unknown[]): unknown {
-        return run(() => fn.apply(this, args), args[0]);
+        try {
+          const value = fn.apply(this, args);
+          return isThenable(value) ? later(value, args[0]) : value;
+        } catch (thrown) {
+          return dispatch(rules, thrown, args[0]);
+        }
       }
       // Some callers, Express among them, go by the number of parameters.
       setHidden(wrapped, "length", fn.length);

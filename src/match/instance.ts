@@ -12,6 +12,23 @@ export function isInstance(value: unknown, type: AnyClass): boolean {
   }
 }
 
+/** `isInstance` for one class. Where the prototype alone decides, that is several times faster. */
+export function instanceTest(type: AnyClass): (value: unknown) => boolean {
+  const prototype: unknown = type.prototype;
+  const isFixed = Object.getOwnPropertyDescriptor(type, "prototype")?.writable === false;
+  // An ES5 class may get its prototype later, and any class may have its own test.
+  if (!isFixed || type[Symbol.hasInstance] !== Object[Symbol.hasInstance]) {
+    return (value) => isInstance(value, type);
+  }
+  return (value) => {
+    try {
+      return Object.prototype.isPrototypeOf.call(prototype, value as object);
+    } catch {
+      return false;
+    }
+  };
+}
+
 /** Whether this is `Error` or another of the error classes that every realm has a copy of. */
 export function isBuiltinErrorClass(type: AnyClass): boolean {
   return /^function \w*Error\(\) \{\s*\[native/.test(Function.prototype.toString.call(type));

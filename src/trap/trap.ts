@@ -2,7 +2,7 @@ import { requireFunction } from "../errors/invalid-parameter-error.js";
 import { PanicError } from "../errors/panic-error.js";
 import type { Artefact, MatchOf, Test } from "../match/artefact-types.js";
 import { compile } from "../match/artefacts.js";
-import { attempt, type Returned } from "../match/attempt.js";
+import { attempt, isThenable, type Returned } from "../match/attempt.js";
 import { dispatch, type Rule } from "../match/dispatch.js";
 import { isError } from "../match/instance.js";
 import type { Trapped } from "./result-types.js";
@@ -26,7 +26,19 @@ function matching(test: Test): readonly Rule[] {
 
 function toResult(rules: readonly Rule[], body: () => unknown, context?: unknown): unknown {
   requireFunction("body", body);
-  return attempt(body, succeeded, (thrown) => dispatch(rules, thrown, context));
+  // As `attempt` does, but a body that returns at once costs no closure.
+  try {
+    const value = body();
+    return isThenable(value) ? toResultLater(rules, value, context) : [undefined, value];
+  } catch (thrown) {
+    return dispatch(rules, thrown, context);
+  }
+}
+
+function toResultLater(rules: readonly Rule[], promise: unknown, context: unknown): unknown {
+  return Promise.resolve(promise).then(succeeded, (thrown: unknown) =>
+    dispatch(rules, thrown, context),
+  );
 }
 
 export function asError(thrown: unknown): Error {

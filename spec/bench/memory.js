@@ -1,0 +1,38 @@
+import { getEventListeners } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import knex from "knex";
+import { tackle, withScope, withTx } from "../../dist/index.js";
+import { useKnex } from "../../dist/knex.js";
+
+async function heap() {
+  for (let pass = 0; pass < 3; pass++) await sleep(20).then(globalThis.gc);
+  return process.memoryUsage().heapUsed;
+}
+
+/** The first batch compiles the code and fills the caches. The second is measured. */
+async function growth(title, batch) {
+  await batch();
+  const before = await heap();
+  await batch();
+  console.log(`${title}: the heap changed by ${(((await heap()) - before) / 1024).toFixed(0)} KiB`);
+}
+
+const error = new RangeError();
+const handlers = tackle(RangeError).with(() => 0);
+await growth("1,000,000 dispatches and failed scopes", () => {
+  for (let count = 0; count < 1e6; count++) {
+    handlers.handle(error);
+    withScope((scope) => scope.tackle().with(Boolean).capture(error));
+  }
+});
+
+const connection = { filename: ":memory:" };
+const db = knex({ client: "better-sqlite3", connection, useNullAsDefault: true });
+const { signal } = new AbortController();
+await growth("10,000 transactions on one signal", async () => {
+  for (let count = 0; count < 1e4; count++) {
+    await withTx(useKnex(db), (tx) => tx.raw("select 1"), { signal });
+  }
+});
+console.log(`  listeners left on the signal: ${getEventListeners(signal, "abort").length}`);
+await db.destroy();

@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# Each group gets a process, and so an optimiser, of its own. Name groups to run only those.
+set -euo pipefail
+cd "$(dirname "$0")"
+npm ls >/dev/null 2>&1 || npm ci
+
+node -p '`Node ${process.version}, ${os.cpus().length} × ${os.cpus()[0].model}`'
+for group in ${@:-dispatch success transactions memory size}; do
+  case $group in
+    transactions) bash ../support/with-servers.sh node --import tsx transactions.js ;;
+    size) node ../package/size.js ;;
+    *) node --expose-gc "$group.js" ;;
+  esac
+done
