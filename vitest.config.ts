@@ -15,7 +15,6 @@ export default defineConfig({
   test: {
     include: ["spec/**/*.spec.ts"],
     globalSetup: "spec/support/global-setup.ts",
-    execArgv: ["--expose-gc"],
     restoreMocks: true,
     testTimeout: 30_000,
     hookTimeout: 30_000,

@@ -69,6 +69,16 @@ describe("Fastify", () => {
     });
   });
 
+  it("keeps the 400 of another validator's error", async () => {
+    const error = Object.assign(new Error("no"), { code: "MINE" });
+    const route = {
+      schema: { querystring: {} },
+      validatorCompiler: () => () => ({ error }),
+      handler: ignore,
+    };
+    expect((await (await serve(notFound, route))()).status).toBe(400);
+  });
+
   it("does not answer 200 for a rethrown non-error", async () => {
     expect((await (await serve(passAll, throwing("text")))()).status).toBe(500);
   });

@@ -221,6 +221,17 @@ eachDatabase((t) => {
     expect(result[1]).toEqual([{ tenant: 7 }, "processed"]);
   });
 
+  it("runs knex's migrations", async () => {
+    const up = (knex) => knex.schema.createTable("migrated", (table) => table.integer("id"));
+    const migrationSource = {
+      getMigrations: async () => ["first"],
+      getMigrationName: (name) => name,
+      getMigration: async () => ({ up, down: ignore }),
+    };
+    expect(await t.run((tx) => tx.migrate.latest({ migrationSource }))).toEqual([1, ["first"]]);
+    expect(await t.other("migrated")).toEqual([]);
+  });
+
   it("alters tables, which on SQLite takes knex several savepoints", async () => {
     await t.run(async (tx) => {
       await tx.schema.createTable("altered", (table) => {

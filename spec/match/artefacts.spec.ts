@@ -34,6 +34,21 @@ describe("an artefact", () => {
     expect(matches(new Response(), Response)).toBe(true);
   });
 
+  it("may be an ES5 class that gets its prototype after the rule is made", () => {
+    function Late() {}
+    const handlers = tackle(Late).with(() => "matched");
+    Late.prototype = Object.create(Error.prototype);
+    expect(handlers.handle(new Late())).toBe("matched");
+  });
+
+  it("may be another realm's built-in error class", () => {
+    const foreign = runInNewContext("TypeError");
+    expect([matches(new TypeError(), foreign), matches(new Error(), foreign)]).toEqual([
+      true,
+      false,
+    ]);
+  });
+
   it("follows a class's own Symbol.hasInstance", () => {
     class Even {
       static [Symbol.hasInstance] = (value) => value % 2 === 0;

@@ -58,6 +58,13 @@ it("removes one registration, by call or by using", () => {
   expect(observer).toHaveBeenCalledTimes(3);
 });
 
+it("keeps the other observers when one is removed", () => {
+  const [heard, removed] = [observe(), vi.fn()];
+  onCaught(removed)();
+  handlers.handle(error);
+  expect([heard.length, removed.mock.calls.length]).toEqual([1, 0]);
+});
+
 it("changes no outcome when an observer throws or rejects", async () => {
   const logged = silenceConsole();
   using _throws = onCaught(throwing("thrown"));

@@ -67,7 +67,7 @@ it("survives throwing getters, revoked proxies and endless prototypes", () => {
     });
   }
   expect(findError(thrown, TypeError, { code: 1 }, NotFound) === target).toBe(true);
-  expect(findError(proxy, Error, NotFound, { code: 1 })).toBeUndefined();
+  expect(findError(proxy, Error, NotFound, function Es5() {}, { code: 1 })).toBeUndefined();
 });
 
 it("looks at 100,000 values and no more", () => {

@@ -1,4 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import { openScope, tackle, withScope } from "tackle";
 import { beforeEach, describe, expect, it, vi } from "vitest";
 import {
@@ -142,6 +144,13 @@ describe("closing asynchronously", () => {
     expect(log).toEqual(["ran", "async", "sync only", "first", "handled"]);
   });
 
+  it("waits for a pending run when there is no clean-up", async () => {
+    const scope = openScope(handlers);
+    void scope.run(later(throwing(missing)));
+    await scope.closeAsync();
+    expect(log).toEqual(["handled"]);
+  });
+
   it("gives each run's value, or undefined", async () => {
     const scope = openScope(handlers);
     const query = thenable({ value: 1 });
@@ -216,8 +225,10 @@ describe("withScope", () => {
   });
 });
 
-it("warns once of a scope that is collected unclosed with errors, and of no other", async () => {
+it("warns once of each scope that is collected unclosed with errors, and of no other", async () => {
   const logged = silenceConsole();
+  setFlagsFromString("--expose-gc");
+  const collectGarbage = runInNewContext("gc");
   (() => {
     openScope().run(ignore);
     withScope((scope) => scope.tackle().with(ignore).capture(invalid));
@@ -226,14 +237,16 @@ it("warns once of a scope that is collected unclosed with errors, and of no othe
       throw Object.assign(new Error("forgotten"), { forgotten });
     });
     forgotten.capture(7);
+    openScope().capture("alone");
   })();
   await vi.waitFor(() => {
-    globalThis.gc();
-    expect(logged).toHaveBeenCalled();
+    collectGarbage();
+    expect(logged).toHaveBeenCalledTimes(2);
   }, 10_000);
-  globalThis.gc();
+  collectGarbage();
   await sleep(10);
-  expect(logged.mock.calls).toEqual([
-    [expect.stringMatching(/never closed.*Error: forgotten; 7$/)],
+  expect(logged.mock.calls.flat().sort()).toEqual([
+    expect.stringMatching(/never closed.*"alone"$/),
+    expect.stringMatching(/never closed.*Error: forgotten; 7$/),
   ]);
 });

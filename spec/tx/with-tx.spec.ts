@@ -31,6 +31,13 @@ describe("the provider contract", () => {
     expect(provider.calls).toEqual(["begin", "commit"]);
   });
 
+  it.each(["read uncommitted", "read committed", "repeatable read", "serializable"])(
+    "accepts %s",
+    async (isolationLevel) => {
+      expect(await withTx(fakeProvider(), () => 1, { isolationLevel })).toBe(1);
+    },
+  );
+
   it("calls the then of a returned thenable once", async () => {
     for (const signal of [undefined, new AbortController().signal]) {
       const query = thenable({ value: 1 });
@@ -161,6 +168,17 @@ describe("bad arguments", () => {
     expect([error.parameter, provider.calls]).toEqual([parameter, []]);
     expect(error.message).toContain(mend);
   });
+
+  it.each(["commit", "rollback"])(
+    "a transaction without %s is refused before the body runs",
+    async (name) => {
+      const body = vi.fn();
+      await expect(withTx(fakeProvider({ tx: { [name]: undefined } }), body)).rejects.toThrow(
+        `begin().${name}`,
+      );
+      expect(body).not.toHaveBeenCalled();
+    },
+  );
 
   it("a provider or body that is none is refused", async () => {
     await expect(withTx({}, ignore)).rejects.toThrow(/provider.*useKnex/);

@@ -16,6 +16,7 @@ const marks: Record<string, (error: Thrown) => boolean> = {
     error.status === 415 && error.message.startsWith("Unsupported Content-Encoding"),
   Fastify: (error) =>
     error.name === "FastifyError" ||
+    typeof error.validationContext === "string" ||
     String(error.code).startsWith("FST_") ||
     (error.name === "SyntaxError" && error.statusCode === 400 && error.status === undefined),
   Hono: (error) => typeof error.getResponse === "function",

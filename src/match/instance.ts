@@ -37,7 +37,7 @@ export function isBuiltinErrorClass(type: AnyClass): boolean {
 /** `instanceof` for a built-in class, which also accepts the instances of another realm's copy. */
 export function isBuiltinInstance(value: unknown, type: AnyClass): boolean {
   try {
-    if (value instanceof Object) return value instanceof type;
+    if (value instanceof Object && type instanceof Object) return value instanceof type;
     // A proxy can make a prototype chain endless.
     for (let depth = 0; isObject(value) && depth < 100; depth++) {
       // A native function's source is its name and "[native code]", in every realm.

@@ -1,3 +1,4 @@
+import { read } from "../errors/inspect.js";
 import { requireFunction } from "../errors/invalid-parameter-error.js";
 import { TxOutcomeUnknownError } from "../errors/tx-errors.js";
 import { reportStray } from "../match/observers.js";
@@ -25,6 +26,9 @@ export async function transact<Handle, Value>(
   const tx = await unlessAborted(provider.begin(options), signal, (late) =>
     abandon(late.then((unused) => unused.rollback())),
   );
+  for (const name of ["commit", "rollback"]) {
+    requireFunction(`provider.begin().${name}`, read(tx, name));
+  }
   const hooks = tx.hooks ?? createHooks();
   const after = (outcome: TxOutcome) => (hook: () => unknown) => {
     requireFunction("hook", hook);

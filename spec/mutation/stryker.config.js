@@ -1,0 +1,14 @@
+// Paths start at the project's root, where `npm run test:mutation` runs.
+export default {
+  testRunner: "vitest",
+  plugins: [import.meta.resolve("@stryker-mutator/vitest-runner")],
+  vitest: { configFile: "spec/mutation/vitest.config.ts", related: false },
+  mutate: ["src/{match,scope,trap,tx}/**/*.ts"],
+  ignorePatterns: ["spec/*/node_modules"],
+  // Stryker would need TypeScript beside itself to rewrite this file, and the specs do not read it.
+  tsconfigFile: "none",
+  reporters: ["clear-text", "html"],
+  clearTextReporter: { reportTests: false, logTests: false },
+  thresholds: { break: 90 },
+  concurrency: 2,
+};
