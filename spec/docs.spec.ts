@@ -1,0 +1,62 @@
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import * as core from "tackle";
+import * as http from "tackle/http";
+import * as sql from "tackle/sql";
+import ts from "typescript";
+import { expect, it } from "vitest";
+
+const filesIn = (folder, ending) =>
+  readdirSync(folder, { recursive: true })
+    .filter((name) => name.endsWith(ending))
+    .map((name) => `${folder}/${name}`);
+const read = (path) => readFileSync(path, "utf8");
+const pages = ["README.md", "CHANGELOG.md", ...filesIn("docs", ".md")];
+const entries = {
+  tackle: core,
+  "tackle/http": http,
+  "tackle/sql": sql,
+  "tackle/knex": { useKnex: 1 },
+};
+
+/** Pages show their imports. A doc comment is read beside its function, and leaves them out. */
+const impliedImports = Object.entries(entries)
+  .map(([entry, names]) => `import { ${Object.keys(names).join()} } from "${entry}";`)
+  .join("");
+
+function blocksOf(path) {
+  const isSource = path.endsWith(".ts");
+  const text = isSource ? read(path).replace(/^ *\* ?/gm, "") : read(path);
+  return [...text.matchAll(/```(?:ts|typescript)\n([^]*?)```/g)].map(({ 1: code, index }) => {
+    const line = text.slice(0, index).split("\n").length;
+    // Inside the package, so that "tackle" resolves to its build.
+    const name = resolve(`spec/${path.replaceAll("/", "_")}_line_${line}.ts`);
+    return [name, `${isSource ? impliedImports : ""}${code}\nexport {};`];
+  });
+}
+
+it("every TypeScript block in the README, the docs and the doc comments compiles", () => {
+  const blocks = new Map([...pages, ...filesIn("src", ".ts")].flatMap(blocksOf));
+  const { config } = ts.readConfigFile("tsconfig.json", read);
+  const { options } = ts.parseJsonConfigFileContent(config, ts.sys, ".");
+  const host = ts.createCompilerHost(options);
+  host.readFile = (name) => blocks.get(name) ?? ts.sys.readFile(name);
+  const roots = [...blocks.keys(), "spec/support/doc-placeholders.d.ts"];
+  const diagnostics = ts.getPreEmitDiagnostics(ts.createProgram(roots, options, host));
+  expect(ts.formatDiagnostics(diagnostics, host)).toBe("");
+  expect(blocks.size).toBeGreaterThan(30);
+}, 120_000);
+
+it("the API reference names every export", () => {
+  const names = Object.values(entries).flatMap(Object.keys);
+  expect(names.filter((name) => !new RegExp(`\`${name}[\`(]`).test(read("docs/api.md")))).toEqual(
+    [],
+  );
+});
+
+it.each(pages)("the links in %s lead to files", (page) => {
+  const targets = [...read(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(
+    ([, target]) => target,
+  );
+  expect(targets.filter((target) => !existsSync(resolve(dirname(page), target)))).toEqual([]);
+});

@@ -1,0 +1,15 @@
+// What the examples in the docs take from the reader's own program.
+declare const db: import("knex").Knex;
+declare class NotFound extends Error {
+  readonly name: "NotFound";
+}
+declare class ValidationError extends Error {
+  readonly name: "ValidationError";
+  readonly field: string;
+}
+declare const ErrGone: Error;
+declare const ErrLocked: Error;
+declare const lock: { release(): void };
+declare function load(id: number): Promise<{ name: string }>;
+declare function work(): void;
+declare function sendReceipt(): Promise<void>;
