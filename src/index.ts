@@ -14,6 +14,7 @@ export { tackle } from "./match/handlers.js";
 export { direct, when } from "./match/matchers.js";
 export { onCaught } from "./match/observers.js";
 export type { Artefact, Matcher, MatchOf } from "./match/artefact-types.js";
+export type { Returned } from "./match/attempt.js";
 export type { MemberlessErrors } from "./match/coverage-types.js";
 export type { Handler, Handlers, PendingRule } from "./match/handler-types.js";
 export type { Caught } from "./match/observers.js";

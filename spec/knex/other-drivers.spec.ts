@@ -17,7 +17,7 @@ describe("a real driver under a name that tackle does not know", () => {
   eachDatabase((t) => {
     beforeEach(() => {
       class Unknown extends t.db.client.constructor {}
-      Unknown.prototype.driverName = "unknown";
+      Unknown.prototype.driverName = `unknown-${t.db.client.driverName}`;
       t.connect({ client: Unknown });
     });
 
@@ -46,6 +46,19 @@ describe("a real driver under a name that tackle does not know", () => {
           .then(() => tx.raw("commit"))
           .then(() => Promise.reject(boom));
       await expect(t.run(body)).rejects.toMatchObject({ reason: boom });
+    });
+
+    it("announces DDL's commit where there is one", async () => {
+      const error = await rejectionOf(
+        t.run(async (tx) => {
+          await add(tx, 1);
+          await tx.raw("create table extra (id integer)");
+          throw boom;
+        }),
+      );
+      expect([error.reason ?? error, error.name, await t.stored()]).toEqual(
+        t.name === "MariaDB" ? [boom, "TxPartialCommitError", [1]] : [boom, "Error", []],
+      );
     });
 
     it("streams", async () => {

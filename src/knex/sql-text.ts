@@ -17,6 +17,10 @@ export function isCommit(sql: string): boolean {
   return startsAs(sql, /^(commit|end)\b/i);
 }
 
+export function isDdl(sql: string): boolean {
+  return startsAs(sql, /^(create|alter|drop|rename|truncate)\b/i);
+}
+
 export function isRollback(sql: string): boolean {
   return startsAs(sql, /^(rollback|abort)\b/i);
 }

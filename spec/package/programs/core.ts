@@ -1,4 +1,4 @@
-import { openScope, type Result, tackle, trap, trapTx } from "tackle";
+import { must, openScope, type Result, tackle, trap, trapTx, withScope } from "tackle";
 import { boundary, problem } from "tackle/http";
 import { uniqueViolation } from "tackle/sql";
 
@@ -12,7 +12,9 @@ export const handlers = tackle(NotFound, uniqueViolation, { code: "ENOENT" }, Ra
   .exhaustive<NotFound>();
 export const handler = boundary(handlers, (request) => new Response(request.url));
 export const parsed = trap(() => Number("1"), SyntaxError);
-export const generic = <T>(body: () => T) => [trap(body), handlers.run(body)] as const;
+export function generic<T>(body: () => T) {
+  return [trap(body), must(trap(body) as Result<T>), withScope(body), handlers.run(body)] as const;
+}
 
 export function work(): Promise<Result<number>> {
   using scope = openScope(handlers);

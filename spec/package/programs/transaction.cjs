@@ -1,8 +1,7 @@
 // `load` is `require` or `import()`, so that one program tries both builds.
 module.exports = async (load) => {
-  const [{ knex }, { findError, trapTx }, { useKnex }, { uniqueViolation }] = await Promise.all(
-    ["knex", "tackle", "tackle/knex", "tackle/sql"].map(load),
-  );
+  const [{ default: knex }, { findError, trapTx }, { useKnex }, { uniqueViolation }] =
+    await Promise.all(["knex", "tackle", "tackle/knex", "tackle/sql"].map(load));
   const connection = { filename: ":memory:" };
   const db = knex({ client: "better-sqlite3", connection, useNullAsDefault: true });
   await db.raw("create table items (id integer primary key)");

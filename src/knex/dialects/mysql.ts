@@ -4,15 +4,12 @@ import { findError } from "../../match/dispatch.js";
 import { connectionLost } from "../../sql/artefacts.js";
 import { mysqlErrno } from "../../sql/recognise.js";
 import type { Link } from "../link.js";
-import { isCommit, isRollback, isSingle, startsAs } from "../sql-text.js";
+import { isCommit, isDdl, isRollback, isSingle, startsAs } from "../sql-text.js";
 import { type Answer, type Check, type Dialect, standardLevels } from "./dialect.js";
 
 /** Statements that cannot commit: the server lets no trigger or function do so. */
 const plain =
   /^(select|insert|update|delete|replace|with|values|show|explain|describe|do|kill|load\s+data|savepoint|release|set(?![^]*(autocommit|password|role|statement)))\b/i;
-
-/** Statements that commit the work before them, even if they then fail. */
-const ddl = /^(create|alter|drop|rename|truncate)\b/i;
 
 /** DDL that can fail half done. */
 const stepwiseDdl = /^(drop\b[^]*,|create\s+or\s+replace\b)/i;
@@ -34,7 +31,7 @@ export const mysql: Dialect = {
 
   watch(link, sql) {
     if (is(sql, plain)) return checkPlain(link);
-    if (is(sql, ddl)) return checkDdl(link, sql);
+    if (isDdl(sql) && isSingle(sql)) return checkDdl(link, sql);
     if (startsAs(sql, /^lock\b/i)) {
       throw new Error("LOCK TABLES would commit the transaction; use SELECT … FOR UPDATE");
     }
@@ -56,6 +53,7 @@ export const mysql: Dialect = {
 
   ping,
 
+  // mysql2's `end` would wait behind the running statement.
   close: (link) => void (link.connection as { stream: Socket }).stream.destroy(),
 };
 
@@ -70,6 +68,7 @@ function checkPlain(link: Link): Check {
   };
 }
 
+/** DDL commits the work before it, even if it then fails. */
 function checkDdl(link: Link, sql: string): Check {
   return async (answer) => {
     if (await isOpen(link, answer)) return "open";

@@ -1,8 +1,11 @@
 import { read } from "../../errors/inspect.js";
 import { findError } from "../../match/dispatch.js";
 import { connectionLost } from "../../sql/artefacts.js";
-import { countSavepointRollbacks, isCommit, isRollback } from "../sql-text.js";
+import { countSavepointRollbacks, isCommit, isDdl, isRollback } from "../sql-text.js";
 import type { Dialect } from "./dialect.js";
+
+/** The drivers of databases on which DDL commits the work before it. */
+const ddlCommitsOn = /mysql|mariadb|oracle/;
 
 /** Any other driver. It cannot be asked about its transaction, so the worst is assumed. */
 export const other: Dialect = {
@@ -14,14 +17,15 @@ export const other: Dialect = {
     return undefined;
   },
 
-  watch: (_link, sql) => (answer) => {
+  watch: (link, sql) => (answer) => {
+    if (isDdl(sql) && ddlCommitsOn.test(link.driver)) return answer.failed ? "partial" : "split";
     // The server may have ended the transaction, and would commit each later statement.
     if (answer.failed) return "failed";
     if (isCommit(sql)) return "committed";
     return isRollback(sql) && countSavepointRollbacks(sql) === 0 ? "rolled back" : "open";
   },
 
-  mayCommit: isCommit,
+  mayCommit: (sql) => isCommit(sql) || isDdl(sql),
 
   isRefusal(error) {
     const code = read(error, "code");

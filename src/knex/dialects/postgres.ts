@@ -83,6 +83,7 @@ function protocolOf(link: Link): Protocol {
   if (typeof read(protocol, "on") !== "function") {
     throw new Error("tackle/knex cannot follow this pg client's transactions; use pg 8");
   }
+  // The check above stands for the rest of its shape.
   return protocol as Protocol;
 }
 
