@@ -19,7 +19,7 @@ export interface Exchange<Context> {
   readonly context: Context;
   /** The framework's own log, if it has one that is on. */
   readonly log?: ((thrown: unknown) => void) | undefined;
-  /** Forgets the response that was being prepared, and watches for a handler's own answer. */
+  /** Forgets the response that was being prepared. */
   reset?(): void;
   /** Whether the handler has answered through its context. */
   answered?(): boolean;
