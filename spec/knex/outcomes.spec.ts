@@ -131,7 +131,10 @@ eachDatabase((t) => {
         await add(tx, 1);
         await t.other.transaction((rival) => rival("items").then(() => add(rival, 2)), options);
       }, options);
-      await expect(running).rejects.toMatchObject({ code: "40001", message: /COMMIT/ });
+      await expect(running).rejects.toMatchObject({
+        code: "40001",
+        message: expect.stringContaining("COMMIT"),
+      });
       expect(await t.stored()).toEqual([2]);
     },
   );
