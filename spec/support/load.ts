@@ -6,7 +6,7 @@ import { connectionLost } from "tackle/sql";
 const accounts = Array.from({ length: 10 }, (_, id) => ({ id, balance: 1000 }));
 
 /** Numbers in [0, 1) from a linear congruential generator. */
-export function seeded(seed) {
+function seeded(seed) {
   let state = seed;
   return () => (state = (Math.imul(state, 1664525) + 1013904223) >>> 0) / 2 ** 32;
 }

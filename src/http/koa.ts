@@ -2,7 +2,7 @@ import type { Context, Middleware } from "koa";
 import { read } from "../errors/inspect.js";
 import { PanicError } from "../errors/panic-error.js";
 import type { Chain } from "../match/handler-types.js";
-import { isError } from "../match/instance.js";
+import { asError } from "../match/instance.js";
 import { nodeExchange } from "./node-exchange.js";
 import { type BoundaryOptions, createResponder, type Exchange } from "./respond.js";
 
@@ -48,9 +48,7 @@ function exchangeOf(ctx: Context, thrown: unknown): Exchange<Context> {
   return {
     ...node,
     context: ctx,
-    log: isHeard
-      ? (error) => ctx.app.emit("error", isError(error) ? error : new PanicError(error), ctx)
-      : undefined,
+    log: isHeard ? (error) => ctx.app.emit("error", asError(error), ctx) : undefined,
     reset() {
       ctx.respond = true;
       ctx.body = noBody;

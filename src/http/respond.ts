@@ -31,7 +31,7 @@ export interface Exchange<Context> {
   pass(): unknown;
 }
 
-export type Responder<Context> = (thrown: unknown, exchange: Exchange<Context>) => unknown;
+type Responder<Context> = (thrown: unknown, exchange: Exchange<Context>) => unknown;
 
 /** What every adapter does with an error. It is synchronous if the handler and the exchange are. */
 export function createResponder<Context>(

@@ -1,11 +1,17 @@
 import { TxAbortedError } from "../errors/tx-errors.js";
-import { findError } from "../match/dispatch.js";
-import { connectionLost } from "../sql/artefacts.js";
 import type { TxOptions } from "../tx/tx-types.js";
-import type { Answer, Check, Dialect, Fate, Restore, State } from "./dialects/dialect.js";
+import {
+  type Answer,
+  type Check,
+  type Dialect,
+  type Fate,
+  isLost,
+  type Restore,
+  type State,
+} from "./dialects/dialect.js";
 import { dialectFor } from "./dialects/index.js";
 import type { Link, Statement, Step } from "./link.js";
-import { isCommit, isRollback, isSingle } from "./sql-text.js";
+import { isBareCommit, isRollback } from "./sql-text.js";
 import { Wire } from "./wire.js";
 
 /**
@@ -78,26 +84,26 @@ export class Gate {
     try {
       check = await this.dialect.watch(link, sql);
     } catch (error) {
-      if (findError(error, connectionLost)) this.lose(error, "rolled back");
+      if (isLost(error)) this.lose(error, "rolled back");
       throw error;
     }
     let answer: Answer;
     try {
       answer = { failed: false, response: await this.wire.call(send) };
-      this.dirty ||= !(isCommit(sql) && isSingle(sql));
+      this.dirty ||= !isBareCommit(sql);
     } catch (error) {
       answer = { failed: true, error };
     }
     const cause = answer.failed ? answer.error : undefined;
     try {
-      if (this.wire.severed || (answer.failed && findError(cause, connectionLost))) throw cause;
+      if (this.wire.severed || (answer.failed && isLost(cause))) throw cause;
       const fate = await (answer.failed
         ? this.wire.call(async () => check(answer))
         : check(answer));
       if (fate !== this.state) await this.meet(fate, cause);
     } catch (error) {
       // After a time-out in the driver, the statement still runs and holds its locks.
-      if (!this.wire.severed && !findError(error, connectionLost)) void link.cancel();
+      if (!this.wire.severed && !isLost(error)) void link.cancel();
       this.lose(cause ?? error, this.dialect.mayCommit(sql) ? "unknown" : "rolled back");
     }
     if (answer.failed) throw answer.error;

@@ -123,7 +123,10 @@ export class Level {
   async revoke(): Promise<void> {
     if (!this.parent || (await this.ending)?.outcome !== "committed") return;
     const why = new Error("A savepoint's body failed after it had released the savepoint");
-    await this.gate.wire.inTurn(() => Promise.resolve(why).then((cause) => this.gate.doom(cause)));
+    await this.gate.wire.inTurn(() => {
+      this.gate.doom(why);
+      return Promise.resolve();
+    });
   }
 
   private admit(sql?: string): void {

@@ -2,7 +2,7 @@ import type { Knex } from "knex";
 import { read } from "../errors/inspect.js";
 import { invalid } from "../errors/invalid-parameter-error.js";
 import type { Artefact } from "../match/artefact-types.js";
-import { deadlock, serializationFailure } from "../sql/artefacts.js";
+import { deadlock, serializationFailure, sqliteBusyCodes } from "../sql/artefacts.js";
 import type { Tx, TxOptions, TxProvider } from "../tx/tx-types.js";
 import { alreadyComplete } from "./gate.js";
 import { HandleController } from "./handle.js";
@@ -11,9 +11,7 @@ import { controllerOf, open } from "./internals.js";
 const retryable: readonly Artefact[] = [
   deadlock,
   serializationFailure,
-  { code: "SQLITE_BUSY" },
-  { code: "SQLITE_BUSY_RECOVERY" },
-  { code: "SQLITE_BUSY_TIMEOUT" },
+  ...sqliteBusyCodes.map((code) => ({ code })),
 ];
 
 /**

@@ -17,6 +17,11 @@ export function isCommit(sql: string): boolean {
   return startsAs(sql, /^(commit|end)\b/i);
 }
 
+/** A COMMIT with no other statement beside it. */
+export function isBareCommit(sql: string): boolean {
+  return isCommit(sql) && isSingle(sql);
+}
+
 export function isDdl(sql: string): boolean {
   return startsAs(sql, /^(create|alter|drop|rename|truncate)\b/i);
 }

@@ -1,4 +1,5 @@
 import { isObject } from "../errors/inspect.js";
+import { PanicError } from "../errors/panic-error.js";
 
 /** Any class, abstract or not. */
 export type AnyClass = abstract new (...args: never) => unknown;
@@ -52,4 +53,8 @@ export function isBuiltinInstance(value: unknown, type: AnyClass): boolean {
 
 export function isError(value: unknown): value is Error {
   return isBuiltinInstance(value, Error);
+}
+
+export function asError(thrown: unknown): Error {
+  return isError(thrown) ? thrown : new PanicError(thrown);
 }

@@ -50,9 +50,11 @@ export const serializationFailure = /* @__PURE__ */ recognise({
 /** The server chose this transaction as the victim of a deadlock. */
 export const deadlock = /* @__PURE__ */ recognise({ codes: ["40P01"], errnos: [1213] });
 
+export const sqliteBusyCodes = ["SQLITE_BUSY", "SQLITE_BUSY_RECOVERY", "SQLITE_BUSY_TIMEOUT"];
+
 /** A lock was not granted in time, or at once under NOWAIT; on SQLite, the database was busy. */
 export const lockTimeout = /* @__PURE__ */ recognise({
-  codes: ["55P03", "SQLITE_BUSY", "SQLITE_BUSY_RECOVERY", "SQLITE_BUSY_TIMEOUT"],
+  codes: ["55P03", ...sqliteBusyCodes],
   errnos: [1205, 3572],
 });
 

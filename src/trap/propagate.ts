@@ -2,10 +2,9 @@ import { read } from "../errors/inspect.js";
 import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
 import { setHidden } from "../errors/library-error.js";
 import { attempt, type Returned, same } from "../match/attempt.js";
-import { isError } from "../match/instance.js";
+import { asError, isError } from "../match/instance.js";
 import { report } from "../match/observers.js";
 import { holds } from "../match/walk.js";
-import { asError } from "./trap.js";
 
 /**
  * Throws `wrap(error)` in place of what the body threw, and sets its `cause` if `wrap` did not.

@@ -1,10 +1,9 @@
 import { requireFunction } from "../errors/invalid-parameter-error.js";
-import { PanicError } from "../errors/panic-error.js";
 import type { Artefact, MatchOf, Test } from "../match/artefact-types.js";
 import { compile } from "../match/artefacts.js";
 import { attempt, isThenable, type Returned } from "../match/attempt.js";
 import { dispatch, type Rule } from "../match/dispatch.js";
-import { isError } from "../match/instance.js";
+import { asError, isError } from "../match/instance.js";
 import type { Trapped } from "./result-types.js";
 
 const succeeded = (value: unknown): unknown => [undefined, value];
@@ -39,10 +38,6 @@ function toResultLater(rules: readonly Rule[], promise: unknown, context: unknow
   return Promise.resolve(promise).then(succeeded, (thrown: unknown) =>
     dispatch(rules, thrown, context),
   );
-}
-
-export function asError(thrown: unknown): Error {
-  return isError(thrown) ? thrown : new PanicError(thrown);
 }
 
 /**

@@ -12,18 +12,20 @@ export function onAbort(signal: AbortSignal, listener: () => void): () => void {
     listener();
     return () => undefined;
   }
-  const listeners = watches.get(signal)?.listeners ?? new Set();
-  const watch = watches.get(signal) ?? {
-    listeners,
-    notify: () => listeners.forEach((each) => each()),
-  };
-  watches.set(signal, watch);
+  const { listeners, notify } = watches.get(signal) ?? startWatch(signal);
   listeners.add(listener);
-  signal.addEventListener("abort", watch.notify, { once: true });
+  signal.addEventListener("abort", notify, { once: true });
   return () => {
     listeners.delete(listener);
-    if (listeners.size === 0) signal.removeEventListener("abort", watch.notify);
+    if (listeners.size === 0) signal.removeEventListener("abort", notify);
   };
+}
+
+function startWatch(signal: AbortSignal): Watch {
+  const listeners = new Set<() => void>();
+  const watch = { listeners, notify: () => listeners.forEach((each) => each()) };
+  watches.set(signal, watch);
+  return watch;
 }
 
 /**

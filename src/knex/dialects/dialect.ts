@@ -1,3 +1,5 @@
+import { findError } from "../../match/dispatch.js";
+import { connectionLost } from "../../sql/artefacts.js";
 import type { IsolationLevel, TxOptions } from "../../tx/tx-types.js";
 import type { Link, Step } from "../link.js";
 
@@ -57,3 +59,7 @@ export const standardLevels: readonly IsolationLevel[] = [
   "repeatable read",
   "serializable",
 ];
+
+export function isLost(error: unknown): boolean {
+  return findError(error, connectionLost) !== undefined;
+}

@@ -1,11 +1,9 @@
 import type { Socket } from "node:net";
 import { read } from "../../errors/inspect.js";
-import { findError } from "../../match/dispatch.js";
-import { connectionLost } from "../../sql/artefacts.js";
 import { mysqlErrno } from "../../sql/recognise.js";
 import type { Link } from "../link.js";
-import { isCommit, isDdl, isRollback, isSingle, startsAs } from "../sql-text.js";
-import { type Answer, type Check, type Dialect, standardLevels } from "./dialect.js";
+import { isBareCommit, isDdl, isRollback, isSingle, startsAs } from "../sql-text.js";
+import { type Answer, type Check, type Dialect, isLost, standardLevels } from "./dialect.js";
 
 /** Statements that cannot commit: the server lets no trigger or function do so. */
 const plain =
@@ -40,7 +38,7 @@ export const mysql: Dialect = {
 
   mayCommit: (sql) => !is(sql, plain) && !is(sql, /^rollback\b/i),
 
-  isRefusal: (error) => mysqlErrno(error) !== undefined && !findError(error, connectionLost),
+  isRefusal: (error) => mysqlErrno(error) !== undefined && !isLost(error),
 
   async surprise(link, step, response) {
     // A transaction that knex opened may have ended before the gate saw it.
@@ -92,7 +90,7 @@ async function checkOpaque(link: Link, sql: string): Promise<Check> {
       (!open && (!rolledBack || did(/^Com_(create|alter|drop|rename|truncate)(?!_temporary)/)));
     if (!committed) return rolledBack ? "rolled back" : "open";
     if (rolledBack || answer.failed) return "partial";
-    return isCommit(sql) && isSingle(sql) ? "committed" : "split";
+    return isBareCommit(sql) ? "committed" : "split";
   };
 }
 

@@ -1,8 +1,6 @@
 import { read } from "../../errors/inspect.js";
-import { findError } from "../../match/dispatch.js";
-import { connectionLost } from "../../sql/artefacts.js";
 import { countSavepointRollbacks, isCommit, isDdl, isRollback } from "../sql-text.js";
-import type { Dialect } from "./dialect.js";
+import { type Dialect, isLost } from "./dialect.js";
 
 /** The drivers of databases on which DDL commits the work before it. */
 const ddlCommitsOn = /mysql|mariadb|oracle/;
@@ -30,7 +28,7 @@ export const other: Dialect = {
   isRefusal(error) {
     const code = read(error, "code");
     if (typeof code !== "string" || read(error, "fatal") === true) return false;
-    return !/TIME|SOCKET|CLOSE/.test(code) && !findError(error, connectionLost);
+    return !/TIME|SOCKET|CLOSE/.test(code) && !isLost(error);
   },
 
   close: (link) => link.close(),

@@ -1,11 +1,9 @@
 import type { EventEmitter } from "node:events";
 import type { Socket } from "node:net";
 import { read } from "../../errors/inspect.js";
-import { findError } from "../../match/dispatch.js";
-import { connectionLost } from "../../sql/artefacts.js";
 import type { Link } from "../link.js";
 import { countSavepointRollbacks, isCommit } from "../sql-text.js";
-import { type Dialect, type Fate, standardLevels } from "./dialect.js";
+import { type Dialect, type Fate, isLost, standardLevels } from "./dialect.js";
 
 /** The protocol layer under a pg client. */
 type Protocol = EventEmitter & { readonly stream: Socket };
@@ -49,7 +47,7 @@ export const postgres: Dialect = {
   isRefusal(error) {
     const saysUnknown = ["08007", "40003"].includes(String(read(error, "code")));
     const fromServer = read(error, "severity") !== undefined;
-    return fromServer && !saysUnknown && !findError(error, connectionLost);
+    return fromServer && !saysUnknown && !isLost(error);
   },
 
   // The COMMIT of a failed transaction is answered, without an error, by the tag ROLLBACK.
