@@ -1,8 +1,8 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { read } from "../errors/inspect.js";
-import { setHidden } from "../errors/library-error.js";
 import type { Chain } from "../match/handler-types.js";
-import { type HeaderStore, nodeExchange, watchCalls } from "./node-exchange.js";
+import { reserveReply } from "./fastify-reply.js";
+import { type HeaderStore, nodeExchange } from "./node-exchange.js";
 import { type BoundaryOptions, createResponder } from "./respond.js";
 
 /** The context that handlers get from Fastify. */
@@ -27,35 +27,29 @@ export function errorHandler(
   options?: BoundaryOptions<FastifyContext>,
 ): (thrown: unknown, request: FastifyRequest, reply: FastifyReply) => Promise<unknown> {
   const respond = createResponder(handlers, options);
-  // Async, because Fastify answers 200 when a non-error is rethrown synchronously.
-  return async (thrown, request, reply) => {
-    // `reply.sent` stays false while onSend hooks run.
-    const called = watchCalls(reply, ["send", "sendFile", "download"]);
-    // A handler that returned `reply.code(404)` would wait for ever for the reply to be sent.
-    setHidden(reply, "then", undefined);
-    try {
-      await respond(thrown, {
-        ...nodeExchange(
-          reply.raw,
-          (status, body) => void reply.code(status).send(body),
-          headersOf(reply),
-        ),
-        context: { request, reply },
-        // Without the `logger` option, Fastify's log has no level and drops everything.
-        log: read(request.log, "level")
-          ? (err) => request.log.error({ err }, "request failed")
-          : undefined,
-        answered: () => called() || reply.sent,
-        started: () => reply.raw.headersSent || called(),
-        pass() {
-          throw thrown;
-        },
-      });
-    } finally {
-      Reflect.deleteProperty(reply, "then");
-    }
-    // This keeps Fastify from sending an answer of its own.
-    return reply;
+  return async (thrown, request, original) => {
+    const reserved = reserveReply(original);
+    const { reply } = reserved;
+    await respond(thrown, {
+      ...nodeExchange(
+        reply.raw,
+        (status, body) => void reply.code(status).send(body),
+        headersOf(reply),
+      ),
+      context: { request, reply },
+      // Without the `logger` option, Fastify's log has no level and drops everything.
+      log: read(request.log, "level")
+        ? (err) => request.log.error({ err }, "request failed")
+        : undefined,
+      answered: () => reserved.answered(),
+      started: () => reply.raw.headersSent || reserved.answered(),
+      pass() {
+        if (thrown instanceof Error) return void reply.send(thrown);
+        // `send` would answer 200 with it. Only a throw brings one here, and that stops the hooks.
+        reserved.release();
+        throw thrown;
+      },
+    });
   };
 }
 
