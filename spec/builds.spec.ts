@@ -18,7 +18,7 @@ it.each([
     "tackle",
     `CallFailedError InvalidParameterError OutOfBoundError PanicError RollbackError TxAbortedError
     TxOutcomeUnknownError TxPartialCommitError check checked direct errorOf findError guard must
-    onCaught openScope propagate tackle trap trapTx when withScope withTx`,
+    onCaught openScope propagate sync tackle trap trapTx when withScope withTx`,
   ],
   [
     "tackle/sql",

@@ -3,8 +3,8 @@ import { dirname, resolve } from "node:path";
 import * as core from "tackle";
 import * as http from "tackle/http";
 import * as sql from "tackle/sql";
-import ts from "typescript";
 import { expect, it } from "vitest";
+import { diagnose } from "./support/compile.js";
 
 const filesIn = (folder, ending) =>
   readdirSync(folder, { recursive: true })
@@ -29,22 +29,15 @@ function blocksOf(path) {
   const text = isSource ? read(path).replace(/^ *\* ?/gm, "") : read(path);
   return [...text.matchAll(/```(?:ts|typescript)\n([^]*?)```/g)].map(({ 1: code, index }) => {
     const line = text.slice(0, index).split("\n").length;
-    // Inside the package, so that "tackle" resolves to its build.
-    const name = resolve(`spec/${path.replaceAll("/", "_")}_line_${line}.ts`);
+    const name = `${path.replaceAll("/", "_")}_line_${line}`;
     return [name, `${isSource ? impliedImports : ""}${code}\nexport {};`];
   });
 }
 
 it("every TypeScript block in the README, the docs and the doc comments compiles", () => {
-  const blocks = new Map([...pages, ...filesIn("src", ".ts")].flatMap(blocksOf));
-  const { config } = ts.readConfigFile("tsconfig.json", read);
-  const { options } = ts.parseJsonConfigFileContent(config, ts.sys, ".");
-  const host = ts.createCompilerHost(options);
-  host.readFile = (name) => blocks.get(name) ?? ts.sys.readFile(name);
-  const roots = [...blocks.keys(), "spec/support/doc-placeholders.d.ts"];
-  const diagnostics = ts.getPreEmitDiagnostics(ts.createProgram(roots, options, host));
-  expect(ts.formatDiagnostics(diagnostics, host)).toBe("");
-  expect(blocks.size).toBeGreaterThan(30);
+  const blocks = [...pages, ...filesIn("src", ".ts")].flatMap(blocksOf);
+  expect(diagnose(blocks)).toBe("");
+  expect(blocks.length).toBeGreaterThan(30);
 }, 120_000);
 
 it("the API reference names every export", () => {

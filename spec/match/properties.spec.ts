@@ -3,7 +3,7 @@ import { direct, onCaught, openScope, tackle, when } from "tackle";
 import { expect, it } from "vitest";
 import { Invalid, NotFound, throwing } from "../support/helpers.js";
 
-const settings = { seed: 20261220, numRuns: 500 };
+const settings = { seed: 20261220, numRuns: 1000 };
 const indexes = (maxLength) => fc.array(fc.nat(7), { maxLength });
 
 /** Eight values that hold each other at random, cycles included. */
@@ -48,10 +48,10 @@ const artefactsFor = (sentinel) => [
   sentinel instanceof Error ? [sentinel, (value) => value === sentinel] : [RangeError, () => false],
 ];
 
-function setUp({ values, held }, specs) {
+function setUp({ values, held }, specs, isNearest) {
   const artefacts = artefactsFor(values[7]);
   const ran = [];
-  const handlers = specs
+  const inOrder = specs
     .map(({ artefact, action }, index) => {
       const rule = tackle(artefacts[artefact][0]);
       if (action === "pass") return rule.rethrow();
@@ -61,6 +61,7 @@ function setUp({ values, held }, specs) {
       });
     })
     .reduce((all, next) => all.or(next));
+  const handlers = isNearest ? inOrder.nearest() : inOrder;
 
   /** The naive model: what a dispatch of each value runs, reports and leaves. */
   function model(thrownValues) {
@@ -69,11 +70,20 @@ function setUp({ values, held }, specs) {
       const all = new Set();
       const visit = (value) => all.has(value) || (all.add(value) && held.get(value).forEach(visit));
       visit(thrown);
-      const matchOf = ({ artefact }) =>
-        [...all].find((value, at) => artefacts[artefact][1](value, at === 0));
-      const index = specs.findIndex(matchOf);
+      const matches = specs.flatMap(({ artefact }, index) =>
+        [...all]
+          .map((match, at) => ({
+            index,
+            match,
+            at,
+            takesAnything: artefacts[artefact][0] === Error,
+          }))
+          .filter(({ match, at }) => artefacts[artefact][1](match, at === 0)),
+      );
+      if (isNearest) matches.sort((a, b) => a.takesAnything - b.takesAnything || a.at - b.at);
+      const { index, match } = matches[0] ?? {};
       const action = specs[index]?.action ?? "pass";
-      if (action !== "pass") expected.ran.push([index, matchOf(specs[index])]);
+      if (action !== "pass") expected.ran.push([index, match]);
       if (action === "stop" || action === "throw") expected.heard.push(thrown);
       else expected.left.push(thrown);
       if (action === "throw") expected.left.push(index);
@@ -99,12 +109,18 @@ function setUp({ values, held }, specs) {
 
 it("runs the handler that a naive model picks, and accounts for the thrown value once", () =>
   fc.assert(
-    fc.asyncProperty(graphs, rules, fc.boolean(), (graph, specs, isAsync) => {
-      const { handlers, check } = setUp(graph, specs);
-      const [thrown] = graph.values;
-      const body = isAsync ? () => Promise.reject(thrown) : throwing(thrown);
-      return check(() => handlers.run(body), [thrown]);
-    }),
+    fc.asyncProperty(
+      graphs,
+      rules,
+      fc.boolean(),
+      fc.boolean(),
+      (graph, specs, isAsync, isNearest) => {
+        const { handlers, check } = setUp(graph, specs, isNearest);
+        const [thrown] = graph.values;
+        const body = isAsync ? () => Promise.reject(thrown) : throwing(thrown);
+        return check(() => handlers.run(body), [thrown]);
+      },
+    ),
     settings,
   ));
 
@@ -112,21 +128,28 @@ const programs = fc.array(fc.tuple(fc.constantFrom("run", "capture", "defer"), f
 
 it("accounts once for every value thrown in a scope", () =>
   fc.assert(
-    fc.asyncProperty(graphs, rules, programs, fc.boolean(), (graph, specs, program, isAsync) => {
-      const { handlers, check } = setUp(graph, specs);
-      const steps = program.map(([call, index]) => [call, graph.values[index]]);
-      const [captured, deferred] = [[], []];
-      for (const [call, value] of steps) {
-        if (call === "defer") deferred.unshift(value);
-        else if (call === "capture" || captured.length === 0) captured.push(value);
-      }
-      const fail = (value) => (isAsync ? () => Promise.reject(value) : throwing(value));
-      return check(async () => {
-        const scope = openScope(handlers);
-        for (const [call, value] of steps)
-          await scope[call](call === "capture" ? value : fail(value));
-        await (isAsync ? scope.closeAsync() : scope.close());
-      }, [...captured, ...deferred]);
-    }),
+    fc.asyncProperty(
+      graphs,
+      rules,
+      programs,
+      fc.boolean(),
+      fc.boolean(),
+      (graph, specs, program, isAsync, isNearest) => {
+        const { handlers, check } = setUp(graph, specs, isNearest);
+        const steps = program.map(([call, index]) => [call, graph.values[index]]);
+        const [captured, deferred] = [[], []];
+        for (const [call, value] of steps) {
+          if (call === "defer") deferred.unshift(value);
+          else if (call === "capture" || captured.length === 0) captured.push(value);
+        }
+        const fail = (value) => (isAsync ? () => Promise.reject(value) : throwing(value));
+        return check(async () => {
+          const scope = openScope(handlers);
+          for (const [call, value] of steps)
+            await scope[call](call === "capture" ? value : fail(value));
+          await (isAsync ? scope.closeAsync() : scope.close());
+        }, [...captured, ...deferred]);
+      },
+    ),
     settings,
   ));

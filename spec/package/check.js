@@ -55,7 +55,7 @@ describe("the tarball", () => {
   it("keeps to the size limits", async (t) => {
     const sizes = await node(root, "spec/package/size.js");
     t.diagnostic(sizes);
-    assert.match(sizes, /2500 B\n.*6000 B/);
+    assert.match(sizes, /3000 B\n.*7500 B/);
   });
 });
 

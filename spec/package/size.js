@@ -6,8 +6,8 @@ import { buildSync } from "esbuild";
 const resolveDir = fileURLToPath(new URL("../..", import.meta.url));
 
 for (const [names, limit] of [
-  ["{ tackle }", 2500],
-  ["*", 6000],
+  ["{ tackle }", 3000],
+  ["*", 7500],
 ]) {
   const stdin = { contents: `export ${names} from "tackle"`, resolveDir };
   const options = { stdin, bundle: true, minify: true, format: "esm", write: false };

@@ -1,3 +1,4 @@
+import { markIndependent } from "./independent.js";
 import { show } from "./inspect.js";
 import { libraryError } from "./library-error.js";
 
@@ -10,6 +11,7 @@ export class RollbackError extends /* @__PURE__ */ libraryError(Error, "Rollback
     readonly rollbackError: unknown,
   ) {
     super(`The rollback failed (${show(rollbackError)}) after ${show(cause)}`, { cause });
+    markIndependent(this, [cause, rollbackError]);
   }
 }
 

@@ -1,7 +1,8 @@
 import { isObject, read, show } from "../errors/inspect.js";
 import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
 import { attempt, same } from "../match/attempt.js";
-import { type Found, handle, search } from "../match/dispatch.js";
+import { handle } from "../match/dispatch.js";
+import { type Found, search } from "../match/search.js";
 import type { Chain } from "../match/handler-types.js";
 import { rulesOf } from "../match/handlers.js";
 import { report } from "../match/observers.js";
@@ -85,7 +86,7 @@ export function createResponder<Context>(
       return deliver(() => clientErrorResponse(thrown) ?? rethrow(thrown), thrown, exchange);
     }
     return attempt(
-      () => handle(found, thrown, exchange.context),
+      () => handle(found, thrown, exchange.context, []),
       (answer) => deliver(() => answer, thrown, exchange),
       (failure) => {
         // The dispatcher has reported the original, unless that is what the handler threw.

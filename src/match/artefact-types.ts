@@ -14,11 +14,46 @@ export interface Matcher<Match = unknown, Covered = never> {
 type Primitive = string | number | boolean | bigint | symbol | null | undefined;
 
 /** A plain object of primitives, such as `{ code: "ENOENT" }`. */
-type Shape = Readonly<Record<string, Primitive>>;
+export type Shape = Readonly<Record<string, Primitive>>;
+
+/**
+ * A class whose constructor is private or protected fits no construct signature, but it fits
+ * `NewableFunction`. Without the compiler's `strictBindCallApply`, so would any function.
+ */
+type HiddenClass = (() => void) extends NewableFunction ? never : NewableFunction;
+
+/** No value has this type. As the only callable artefact, it words the error for a predicate. */
+interface Predicate {
+  (value: never): unknown;
+  readonly "wrap a predicate in when()": never;
+}
+
+/** `BigInt` and `Symbol`, without the call signatures that the compiler would blame instead. */
+type UncalledClass = Pick<BigIntConstructor, "asIntN"> | Pick<SymbolConstructor, "keyFor">;
 
 /** What a rule can match by: an error, a symbol, a class, a shape, `when(…)` or `direct(…)`. */
 export type Artefact =
-  Error | symbol | AnyClass | BigIntConstructor | SymbolConstructor | Shape | Matcher;
+  Error | symbol | AnyClass | HiddenClass | UncalledClass | Shape | Matcher | Predicate;
+
+/** What `A` must be to pass for an artefact. An interface has no index signature to be a `Shape`. */
+export type AsArtefact<A> = A extends Artefact
+  ? A
+  : A extends (...args: never) => unknown
+    ? Predicate
+    : A extends { readonly prototype: object }
+      ? A
+      : A extends readonly unknown[]
+        ? Artefact
+        : A extends object
+          ? AsShape<A>
+          : Artefact;
+
+/** A shape of the type `S`, which may be an interface. */
+export type AsShape<S> = object & { readonly [Key in keyof S]: Primitive };
+
+/** A list of artefacts, as a rest parameter. The first branch serves callers that are generic. */
+export type Artefacts<A extends readonly unknown[]> = A &
+  (readonly Artefact[] | { [Index in keyof A]: AsArtefact<A[Index]> });
 
 type PrimitiveOf<A> = A extends StringConstructor
   ? string
@@ -46,7 +81,11 @@ type MatchOfOne<A> =
         ? Instance
         : A extends Shape
           ? A & Readonly<Record<string, unknown>>
-          : A;
+          : A extends Error | symbol
+            ? A
+            : A extends { readonly prototype: infer Instance }
+              ? Instance
+              : A & Readonly<Record<string, unknown>>;
 
 /** The type of what a list of artefacts matches. */
 export type MatchOf<A extends readonly unknown[]> = A extends readonly []

@@ -13,13 +13,15 @@ const primitiveClasses: readonly unknown[] = [String, Number, Boolean, BigInt, S
 
 /** Turns artefacts into one test, or refuses the first that is none. No artefact means any `Error`. */
 export function compile(artefacts: readonly unknown[], parameter = "artefacts"): Test {
-  const tests = artefacts.map((artefact, index) => {
-    const test = testFor(artefact);
-    if (!test) throw invalid(`${parameter}[${index}]`, artefact, mendFor(artefact));
-    return test;
-  });
+  const tests = artefacts.map((artefact, index) => compileOne(artefact, `${parameter}[${index}]`));
   if (tests.length < 2) return tests[0] ?? isError;
   return (value, isThrown) => tests.some((test) => test(value, isThrown));
+}
+
+export function compileOne(artefact: unknown, parameter: string): Test {
+  const test = testFor(artefact);
+  if (!test) throw invalid(parameter, artefact, mendFor(artefact));
+  return test;
 }
 
 function testFor(artefact: unknown): Test | undefined {
@@ -42,7 +44,7 @@ function classTest(type: AnyClass): Test {
   return instanceTest(type);
 }
 
-function shapeTest(shape: Record<PropertyKey, unknown>): Test | undefined {
+export function shapeTest(shape: Record<PropertyKey, unknown>): Test | undefined {
   const prototype: unknown = Object.getPrototypeOf(shape);
   const entries = Reflect.ownKeys(shape).map((key) => [key, shape[key]] as const);
   if (

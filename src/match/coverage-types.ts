@@ -19,15 +19,23 @@ type Identical<A, B> =
 type IsMemberless<T> = [T] extends [Error] ? (Error extends T ? true : false) : false;
 
 /** An abstract class exists to be extended, so it is trusted to cover what fits it. */
+type IsAbstract<A> = A extends new (...args: never) => unknown
+  ? false
+  : A extends AnyClass
+    ? true
+    : false;
+
 type CoveredByClass<A, Instance> =
   Identical<A, ErrorConstructor> extends true
     ? Error
-    : [A, IsMemberless<Instance>] extends [new (...args: never) => unknown, true]
+    : [IsAbstract<A>, IsMemberless<Instance>] extends [false, true]
       ? MemberlessErrors
       : Instance;
 
+type IsUnion<T, Whole = T> = T extends unknown ? ([Whole] extends [T] ? false : true) : never;
+
 /** Whether a type stands for more than one value: `string`, or `"a" | "b"`. */
-type IsWide<T, Whole = T> = string extends T
+type IsWide<T> = string extends T
   ? true
   : number extends T
     ? true
@@ -35,18 +43,14 @@ type IsWide<T, Whole = T> = string extends T
       ? true
       : symbol extends T
         ? true
-        : T extends unknown
-          ? [Whole] extends [T]
-            ? false
-            : true
-          : never;
+        : IsUnion<T>;
 
 type CoveredByOne<A> =
   A extends Matcher<unknown, infer Covered>
     ? Covered
     : A extends BigIntConstructor | SymbolConstructor
       ? MatchOf<[A]>
-      : A extends AnyClass
+      : A extends AnyClass | { readonly prototype: object }
         ? CoveredByClass<A, MatchOf<[A]>>
         : A extends symbol
           ? symbol extends A
@@ -54,14 +58,23 @@ type CoveredByOne<A> =
             : A
           : A extends Error
             ? never // A sentinel is one value of its class.
-            : true extends { [Key in keyof A]: IsWide<A[Key]> }[keyof A]
+            : true extends { [Key in keyof A]-?: IsWide<A[Key]> }[keyof A]
               ? never
               : A;
 
+/** `flag ? A : B` has the type of both, and is only one of them. */
+type CoveredIfCertain<A> = true extends IsUnion<A> ? never : CoveredByOne<A>;
+
+/** Only the fixed places of a list count: a spread array may lack any member of its type. */
+type CoveredByEach<A, Covered = never> = A extends readonly [infer First, ...infer Rest]
+  ? CoveredByEach<Rest, Covered | CoveredIfCertain<First>>
+  : A extends readonly [...infer Rest, infer Last]
+    ? CoveredByEach<Rest, Covered | CoveredIfCertain<Last>>
+    : Covered;
+
 /** The types that a list of artefacts matches every value of. */
-export type CoveredBy<A extends readonly unknown[]> = A extends readonly []
-  ? Error
-  : CoveredByOne<A[number]>;
+export type CoveredBy<A extends readonly unknown[]> =
+  true extends IsUnion<A> ? never : A extends readonly [] ? Error : CoveredByEach<A>;
 
 /** The members of the union `E` that have no rule. */
 export type Uncovered<E, Covered> = E extends Covered

@@ -1,7 +1,8 @@
-import type { Artefact, MatchOf } from "./artefact-types.js";
+import type { Artefacts, MatchOf } from "./artefact-types.js";
 import type { Returned } from "./attempt.js";
 import type { CoveredBy, MissingRuleFor, Uncovered } from "./coverage-types.js";
-import type { Rule } from "./dispatch.js";
+import type { Rules } from "./search.js";
+import type { SyncBody } from "./sync.js";
 
 /** Gets what its rule matched, the caller's context, and the value that was thrown. */
 export type Handler<Match, Context, Result> = (
@@ -30,7 +31,7 @@ type Handled<Body, Result> = Returned<
 /** The part of `Handlers` that scopes and adapters take: any chain that `Context` is enough for. */
 export interface Chain<Result = unknown, Context = unknown> {
   /** Not public. */
-  readonly "~rules": readonly Rule<Result, Context>[];
+  readonly "~rules": Rules<Result, Context>;
 }
 
 /** A rule that has its artefacts and waits for its handler. */
@@ -53,8 +54,8 @@ export interface Handlers<Result = unknown, Context = unknown, Covered = never> 
   Context
 > {
   /** Starts the next rule. */
-  readonly tackle: <const A extends readonly Artefact[]>(
-    ...artefacts: A
+  readonly tackle: <const A extends readonly unknown[]>(
+    ...artefacts: Artefacts<A>
   ) => PendingRule<MatchOf<A>, Result, Context, Covered | CoveredBy<A>>;
 
   /** Adds a last rule, for any thrown value. */
@@ -67,11 +68,18 @@ export interface Handlers<Result = unknown, Context = unknown, Covered = never> 
     other: Handlers<R, C, OtherCovered>,
   ) => Handlers<Result | R, Context & C, Covered | OtherCovered>;
 
+  /**
+   * The same rules, but the one that matches nearest to the thrown value wins, so that a wrapper
+   * beats its cause. Rules that take anything come last.
+   */
+  readonly nearest: () => Handlers<Result, Context, Covered>;
+
   /** The body's value, or else its error's handler's. An unmatched error is rethrown. */
-  readonly run: <Body>(
-    body: () => Body,
+  readonly run: (<Value>(
+    body: SyncBody<Value>,
     ...context: ContextArgument<Context>
-  ) => Handled<Body, Result>;
+  ) => Value | Result) &
+    (<Body>(body: () => Body, ...context: ContextArgument<Context>) => Handled<Body, Result>);
 
   /** `fn` under these rules. Its first argument is the context. */
   readonly wrap: <This, Args extends WrappedArguments<Context>, Body>(

@@ -13,12 +13,16 @@ export function isInstance(value: unknown, type: AnyClass): boolean {
   }
 }
 
+/** Whether a function is built in or written with `class`. Only then is its prototype fixed. */
+export function isClass(type: object): boolean {
+  return Object.getOwnPropertyDescriptor(type, "prototype")?.writable === false;
+}
+
 /** `isInstance` for one class. Where the prototype alone decides, that is several times faster. */
 export function instanceTest(type: AnyClass): (value: unknown) => boolean {
   const prototype: unknown = type.prototype;
-  const isFixed = Object.getOwnPropertyDescriptor(type, "prototype")?.writable === false;
   // An ES5 class may get its prototype later, and any class may have its own test.
-  if (!isFixed || type[Symbol.hasInstance] !== Object[Symbol.hasInstance]) {
+  if (!isClass(type) || type[Symbol.hasInstance] !== Object[Symbol.hasInstance]) {
     return (value) => isInstance(value, type);
   }
   return (value) => {

@@ -48,6 +48,10 @@ export function onCaught(observer: (caught: Caught) => unknown): (() => void) & 
   return Object.assign(remove, { [disposeKey()]: remove } as unknown as Disposable);
 }
 
+export function isObserved(): boolean {
+  return registry().observers.length > 0;
+}
+
 export function report(thrown: unknown, match: unknown, context?: unknown): void {
   for (const observer of registry().observers) {
     void attempt(
@@ -60,6 +64,6 @@ export function report(thrown: unknown, match: unknown, context?: unknown): void
 
 /** Reports an error that has no caller left to go to: to the observers, or else to the console. */
 export function reportStray(source: string, thrown: unknown): void {
-  if (registry().observers.length > 0) report(thrown, thrown);
+  if (isObserved()) report(thrown, thrown);
   else console.error(`tackle: ${source} failed:`, thrown);
 }

@@ -1,73 +1,123 @@
+import { markIndependent } from "../errors/independent.js";
 import { isThenable } from "../match/attempt.js";
-import { dispatch, type Rule } from "../match/dispatch.js";
+import { dispatch } from "../match/dispatch.js";
 import { reportStray } from "../match/observers.js";
+import type { Rules } from "../match/search.js";
 import { unwatch } from "./unclosed.js";
 
+/** A scope without its public methods. `trap` and `withTx` work on this directly. */
 export interface ScopeState {
-  readonly rules: Rule[];
+  rules: Rules;
   readonly context: unknown;
   readonly errors: unknown[];
   readonly cleanUps: ((isAsync: boolean) => unknown)[];
   /** The `run` calls whose bodies have not settled. */
-  readonly pending: Set<unknown>;
+  pending?: Set<unknown>;
   /** While it is "closing", pending bodies and clean-ups can still use the scope. */
   phase: "open" | "closing" | "closed";
+  /** What the last handler returned. */
+  handled?: unknown;
 }
 
-export function close(state: ScopeState): void {
-  if (state.phase !== "open") return;
-  const steps = closing(state, false);
-  for (const promise of steps) {
-    promise.then(undefined, (thrown: unknown) => reportStray("a closed scope's work", thrown));
-  }
+const noRules: Rules = { list: [] };
+
+export function createScope(rules = noRules, context?: unknown): ScopeState {
+  return { rules, context, errors: [], cleanUps: [], phase: "open" };
 }
 
-export async function closeAsync(state: ScopeState): Promise<void> {
-  if (state.phase !== "open") return;
-  const steps = closing(state, true);
-  for (let step = steps.next(); !step.done;) {
-    step = await step.value.then(
-      () => steps.next(),
-      (thrown: unknown) => steps.throw(thrown),
-    );
-  }
+/** Opens a scope around one throw and closes it: gives the handler's value, or rethrows. */
+export function closeOver(rules: Rules, thrown: unknown, context?: unknown): unknown {
+  const scope = createScope(rules, context);
+  scope.errors.push(thrown);
+  close(scope);
+  return scope.handled;
 }
 
-/** Both ways to close. It yields each promise that it meets, for its caller to await or not. */
-function* closing(state: ScopeState, isAsync: boolean): Generator<Promise<unknown>, void> {
-  const { errors, cleanUps, pending } = state;
-  const left: unknown[] = [];
-  const met = { promise: false };
-
-  function* settle(work: () => unknown, failures: unknown[]): Generator<Promise<unknown>, void> {
+export function close(scope: ScopeState): void {
+  if (scope.phase !== "open") return;
+  scope.phase = "closing";
+  const promises: PromiseLike<unknown>[] = [];
+  const start = (work: () => unknown, failures: unknown[]): void => {
     try {
       const result = work();
-      if (!isThenable(result)) return;
-      met.promise = !isAsync;
-      yield Promise.resolve(result);
+      if (isThenable(result)) promises.push(abandon(result));
     } catch (thrown) {
       failures.push(thrown);
     }
-  }
+  };
 
-  state.phase = "closing";
-  while (pending.size > 0 || cleanUps.length > 0) {
-    const [run] = pending;
-    yield* settle(() => (pending.delete(run) ? run : cleanUps.pop()?.(isAsync)), errors);
+  while (hasWork(scope)) start(() => doNext(scope, false), scope.errors);
+  const left: unknown[] = [];
+  for (const thrown of finish(scope)) {
+    if (promises.length === 0) start(() => handle(scope, thrown), left);
+    // A handler that has only started has not dealt with its error.
+    if (promises.length > 0) left.push(thrown);
   }
-  state.phase = "closed";
-  unwatch(errors);
+  if (promises.length === 0) return throwAll(left);
+  throw several(
+    left,
+    "A scope met a promise while closing synchronously; use `await using`, closeAsync() or an async withScope body",
+  );
+}
 
-  for (const thrown of errors) {
-    if (!met.promise) yield* settle(() => dispatch(state.rules, thrown, state.context), left);
-    if (met.promise) left.push(thrown);
+export async function closeAsync(scope: ScopeState): Promise<void> {
+  if (scope.phase !== "open") return;
+  scope.phase = "closing";
+  while (hasWork(scope)) {
+    try {
+      const result = doNext(scope, true);
+      if (isThenable(result)) await result;
+    } catch (thrown) {
+      scope.errors.push(thrown);
+    }
   }
-  if (met.promise) {
-    throw new AggregateError(
-      left,
-      "A scope met a promise while closing synchronously; use `await using`, closeAsync() or an async withScope body",
-    );
+  const left: unknown[] = [];
+  for (const thrown of finish(scope)) {
+    try {
+      const result = handle(scope, thrown);
+      if (isThenable(result)) await result;
+    } catch (failure) {
+      left.push(failure);
+    }
   }
-  if (left.length > 1) throw new AggregateError(left, `${left.length} errors left a scope`);
-  if (left.length > 0) throw left[0];
+  throwAll(left);
+}
+
+function hasWork({ pending, cleanUps }: ScopeState): boolean {
+  return Boolean(pending?.size) || cleanUps.length > 0;
+}
+
+/** Gives the promise of a pending `run`, or else runs the newest clean-up. */
+function doNext({ pending, cleanUps }: ScopeState, isAsync: boolean): unknown {
+  if (!pending?.size) return cleanUps.pop()?.(isAsync);
+  const [run] = pending;
+  pending.delete(run);
+  return run;
+}
+
+/** Ends the scope's work, and gives the errors to dispatch. */
+function finish(scope: ScopeState): readonly unknown[] {
+  scope.phase = "closed";
+  unwatch(scope.errors);
+  return scope.errors;
+}
+
+function handle(scope: ScopeState, thrown: unknown): unknown {
+  scope.handled = dispatch(scope.rules, thrown, scope.context);
+  return scope.handled;
+}
+
+function abandon(work: PromiseLike<unknown>): Promise<unknown> {
+  return Promise.resolve(work).catch((thrown: unknown) =>
+    reportStray("a closed scope's work", thrown),
+  );
+}
+
+function throwAll(left: unknown[]): void {
+  if (left.length === 1) throw left[0];
+  if (left.length > 1) throw several(left, `${left.length} errors left a scope`);
+}
+
+function several(failures: unknown[], message: string): AggregateError {
+  return markIndependent(new AggregateError(failures, message), failures);
 }

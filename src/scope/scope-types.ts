@@ -1,6 +1,7 @@
-import type { Artefact, MatchOf } from "../match/artefact-types.js";
+import type { Artefacts, MatchOf } from "../match/artefact-types.js";
 import type { Returned } from "../match/attempt.js";
 import type { Handler } from "../match/handler-types.js";
+import type { SyncBody } from "../match/sync.js";
 
 /** A rule of a scope that waits for its handler. */
 export interface PendingScopeRule<Match, Context> {
@@ -23,12 +24,13 @@ export interface Scope<Context = unknown> extends Disposable, AsyncDisposable {
   readonly failed: boolean;
 
   /** Starts a rule, tried after those the scope already has. */
-  readonly tackle: <const A extends readonly Artefact[]>(
-    ...artefacts: A
+  readonly tackle: <const A extends readonly unknown[]>(
+    ...artefacts: Artefacts<A>
   ) => PendingScopeRule<MatchOf<A>, Context>;
 
   /** The body's value, or `undefined` if it throws. Once the scope has failed, skips the body. */
-  readonly run: <Body>(body: () => Body) => ValueOrUndefined<Body> | undefined;
+  readonly run: (<Value>(body: SyncBody<Value>) => Value | undefined) &
+    (<Body>(body: () => Body) => ValueOrUndefined<Body> | undefined);
 
   /** Records an error, to dispatch on closing. */
   readonly capture: (thrown: unknown) => void;

@@ -1,12 +1,11 @@
 import { read } from "../errors/inspect.js";
 import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
-import { compile } from "../match/artefacts.js";
 import { attempt, isThenable, same } from "../match/attempt.js";
 import { asyncDisposeKey, disposeKey } from "../match/dispose-keys.js";
 import type { Chain } from "../match/handler-types.js";
-import { rulesOf, startRule } from "../match/handlers.js";
+import { patternOf, rulesOf, startRule, withRule } from "../match/handlers.js";
 import { reportStray } from "../match/observers.js";
-import { close, closeAsync, type ScopeState } from "./closing.js";
+import { close, closeAsync, createScope } from "./closing.js";
 import type { Scope } from "./scope-types.js";
 import { watchUnclosed } from "./unclosed.js";
 
@@ -28,15 +27,9 @@ export function openScope<Context>(
   context: Context,
 ): Scope<Context>;
 export function openScope(handlers?: unknown, context?: unknown): Scope {
-  const state: ScopeState = {
-    rules: handlers === undefined ? [] : [...rulesOf("handlers", handlers)],
-    context,
-    errors: [],
-    cleanUps: [],
-    pending: new Set(),
-    phase: "open",
-  };
-  const { errors, cleanUps, pending } = state;
+  const rules = handlers === undefined ? undefined : rulesOf("handlers", handlers);
+  const state = createScope(rules, context);
+  const { errors, cleanUps } = state;
   const notes: string[] = [];
 
   function requireOpen(options?: ErrorOptions): void {
@@ -55,9 +48,9 @@ export function openScope(handlers?: unknown, context?: unknown): Scope {
     },
     tackle(...artefacts: unknown[]) {
       requireOpen();
-      return startRule(compile(artefacts), (rule): unknown => {
+      return startRule(patternOf(artefacts), (rule): unknown => {
         requireOpen();
-        state.rules.push(rule);
+        state.rules = withRule(state.rules, rule);
         return scope;
       });
     },
@@ -70,6 +63,7 @@ export function openScope(handlers?: unknown, context?: unknown): Scope {
         else capture(thrown);
       });
       if (!isThenable(result)) return result;
+      const pending = (state.pending ??= new Set());
       const run: PromiseLike<unknown> = result.then((value) => {
         pending.delete(run);
         return value;

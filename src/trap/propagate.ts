@@ -4,8 +4,11 @@ import { setHidden } from "../errors/library-error.js";
 import { attempt, type Returned, same } from "../match/attempt.js";
 import { asError, isError } from "../match/instance.js";
 import { report } from "../match/observers.js";
+import type { SyncBody } from "../match/sync.js";
 import { holds } from "../match/walk.js";
 
+/** `propagate` for a body that `sync` has marked. */
+export function propagate<Value>(body: SyncBody<Value>, wrap: (error: Error) => Error): Value;
 /**
  * Throws `wrap(error)` in place of what the body threw, and sets its `cause` if `wrap` did not.
  *

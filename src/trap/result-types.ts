@@ -7,6 +7,13 @@ export type Result<Value, Failure = Error> =
 /** A `Result` of the body's value, as a promise if the body returns one. */
 export type Trapped<Body, Failure = Error> = Returned<Body, Result<Awaited<Body>, Failure>>;
 
+/**
+ * A match that is neither `null` nor `undefined`. For `unknown` that would be `{}`, which the
+ * compiler expects to be falsy at times, so `if (error)` would not narrow the value.
+ */
+// eslint-disable-next-line @typescript-eslint/no-wrapper-object-types -- it admits the same values
+export type Present<Match> = NonNullable<Match> & (unknown extends Match ? Object : unknown);
+
 /** Any error-first tuple, with any number of values. */
 export type ErrorFirst = readonly [error: unknown, ...values: unknown[]];
 

@@ -1,45 +1,52 @@
 import { requireFunction } from "../errors/invalid-parameter-error.js";
-import type { Artefact, MatchOf, Test } from "../match/artefact-types.js";
+import type { Artefacts, MatchOf, Test } from "../match/artefact-types.js";
 import { compile } from "../match/artefacts.js";
 import { attempt, isThenable, type Returned } from "../match/attempt.js";
-import { dispatch, type Rule } from "../match/dispatch.js";
 import { asError, isError } from "../match/instance.js";
-import type { Trapped } from "./result-types.js";
+import type { Rules } from "../match/search.js";
+import type { SyncBody } from "../match/sync.js";
+import { closeOver } from "../scope/closing.js";
+import type { Present, Result, Trapped } from "./result-types.js";
 
 const succeeded = (value: unknown): unknown => [undefined, value];
 const failed = (error: unknown): unknown => [error, undefined];
 
-const thrownErrors: readonly Rule[] = [
-  { test: (value, isThrown) => isThrown && isError(value), handler: failed },
-];
-const anything: readonly Rule[] = [
-  { test: () => true, handler: (thrown) => failed(asError(thrown)) },
-];
+const thrownErrors: Rules = {
+  list: [{ test: (value, isThrown) => isThrown && isError(value), handler: failed }],
+};
+const anything: Rules = {
+  list: [{ test: () => true, handler: (thrown) => failed(asError(thrown)) }],
+};
 
 /** A match of `null` or `undefined` would read as success, so it is left to be rethrown. */
-function matching(test: Test): readonly Rule[] {
+function matching(test: Test): Rules {
   const present: Test = (value, isThrown) =>
     value !== null && value !== undefined && test(value, isThrown);
-  return [{ test: present, handler: failed }];
+  return { list: [{ test: present, handler: failed }] };
 }
 
-function toResult(rules: readonly Rule[], body: () => unknown, context?: unknown): unknown {
+function toResult(rules: Rules, body: () => unknown, context?: unknown): unknown {
   requireFunction("body", body);
-  // As `attempt` does, but a body that returns at once costs no closure.
+  // As `attempt` does, but a body that returns at once costs no closure and no scope.
   try {
     const value = body();
     return isThenable(value) ? toResultLater(rules, value, context) : [undefined, value];
   } catch (thrown) {
-    return dispatch(rules, thrown, context);
+    return closeOver(rules, thrown, context);
   }
 }
 
-function toResultLater(rules: readonly Rule[], promise: unknown, context: unknown): unknown {
+function toResultLater(rules: Rules, promise: unknown, context: unknown): unknown {
   return Promise.resolve(promise).then(succeeded, (thrown: unknown) =>
-    dispatch(rules, thrown, context),
+    closeOver(rules, thrown, context),
   );
 }
 
+/** `trap` for a body that `sync` has marked. */
+export function trap<Value, const A extends readonly unknown[]>(
+  body: SyncBody<Value>,
+  ...artefacts: Artefacts<A>
+): Result<Value, Present<MatchOf<A>>>;
 /**
  * Returns a thrown `Error` as `[error, undefined]`, and a value as `[undefined, value]`.
  * With artefacts it returns their match, typed. It rethrows the rest.
@@ -50,14 +57,16 @@ function toResultLater(rules: readonly Rule[], promise: unknown, context: unknow
  * console.log(error ? error.message : url.host);
  * ```
  */
-export function trap<Body, const A extends readonly Artefact[]>(
+export function trap<Body, const A extends readonly unknown[]>(
   body: () => Body,
-  ...artefacts: A
-): Trapped<Body, NonNullable<MatchOf<A>>>;
+  ...artefacts: Artefacts<A>
+): Trapped<Body, Present<MatchOf<A>>>;
 export function trap(body: () => unknown, ...artefacts: unknown[]): unknown {
   return toResult(artefacts.length === 0 ? thrownErrors : matching(compile(artefacts)), body);
 }
 
+/** `guard` for a body that `sync` has marked. */
+export function guard<Value>(body: SyncBody<Value>, context?: unknown): Result<Value>;
 /**
  * Like `trap`, but returns any throw. A non-error becomes a `PanicError` with the value as `cause`.
  * The context goes to the `onCaught` observers.
@@ -91,6 +100,6 @@ export function errorOf(fn: (...args: unknown[]) => unknown, ...args: unknown[])
     () => fn(...args),
     () => undefined,
     // The one rule of `anything` returns a tuple.
-    (thrown) => (dispatch(anything, thrown) as unknown[])[0],
+    (thrown) => (closeOver(anything, thrown) as unknown[])[0],
   );
 }

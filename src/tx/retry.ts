@@ -1,7 +1,8 @@
 import { invalid } from "../errors/invalid-parameter-error.js";
 import { setHidden } from "../errors/library-error.js";
 import { compile } from "../match/artefacts.js";
-import { dispatch, type Rule } from "../match/dispatch.js";
+import { dispatch } from "../match/dispatch.js";
+import type { Rule } from "../match/search.js";
 import { unlessAborted } from "./abort.js";
 import { notRolledBack } from "./outcome.js";
 import type { RetryOptions } from "./tx-types.js";
@@ -47,7 +48,7 @@ export async function retrying<Value>(
       return await run(attempt);
     } catch (thrown) {
       if (attempt >= attempts || signal?.aborted) throw thrown;
-      await dispatch(rules, thrown, { attempt });
+      await dispatch({ list: rules }, thrown, { attempt });
     }
   }
 }

@@ -1,4 +1,4 @@
-import { findError } from "../../match/dispatch.js";
+import { findError } from "../../match/search.js";
 import { connectionLost } from "../../sql/artefacts.js";
 import type { IsolationLevel, TxOptions } from "../../tx/tx-types.js";
 import type { Link, Step } from "../link.js";
