@@ -9,11 +9,16 @@ export default defineConfig({
     alias: [
       { find: /^tackle$/, replacement: source("index.ts") },
       { find: /^tackle\/(sql|knex|http)$/, replacement: source("$1/index.ts") },
-      { find: /^tackle\/(express|fastify|koa|hono)$/, replacement: source("http/$1.ts") },
+      {
+        find: /^tackle\/(express|fastify|koa|hono|nest)$/,
+        replacement: source("http/adapters/$1.ts"),
+      },
     ],
   },
   test: {
     include: ["spec/**/*.spec.ts"],
+    // Those have packages of their own, and a command each.
+    exclude: ["**/node_modules/**", "spec/{hosts,orms}/**"],
     globalSetup: "spec/support/global-setup.ts",
     restoreMocks: true,
     testTimeout: 30_000,

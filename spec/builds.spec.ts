@@ -26,6 +26,7 @@ it.each([
     serializationFailure uniqueViolation`,
   ],
   ["tackle/knex", "useKnex"],
+  ["tackle/nest", "exceptionFilter"],
   ["tackle/http", "boundary problem"],
   ...["express", "fastify", "koa", "hono"].map((name) => [`tackle/${name}`, "errorHandler"]),
 ])("%s exports its public names and no others", (entry, names) => {

@@ -3,7 +3,7 @@ import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { HTTPException } from "hono/http-exception";
 import createError from "http-errors";
-import { findError, tackle, when } from "tackle";
+import { findError, RollbackError, tackle, when, withScope } from "tackle";
 import { problem } from "tackle/http";
 import { beforeEach, describe, expect, it } from "vitest";
 import { frameworks, listen } from "../support/frameworks.js";
@@ -93,7 +93,7 @@ describe.each(frameworks)("$name", (framework) => {
         expect([response.status, await response.text(), logged]).toEqual([
           status ?? 500,
           "mine",
-          [],
+          status ? [] : [missing],
         ]);
       }
     },
@@ -118,7 +118,6 @@ describe.each(frameworks)("$name", (framework) => {
     ["an upstream's 401", Object.assign(new Error("secret"), { status: 401, statusCode: 401 })],
     ["an upstream's bad JSON", Object.assign(new SyntaxError("secret"), { status: 400 })],
     ["a wrapped client error", new Error("secret", { cause: createError(400) })],
-    ["a framework's 5xx", createError(503, "secret")],
   ])("answers %s with a plain 500, logs it and reports it", async (_name, thrown) => {
     await expectPlain500(await ask(notFound, throwing(thrown)));
     expect([logged, heard.map((caught) => caught.thrown)]).toEqual([[thrown], [thrown]]);
@@ -191,6 +190,90 @@ describe.each(frameworks)("$name", (framework) => {
     expect([response.status, response.headers.get("retry-after")]).toEqual([429, "7"]);
     expect(await response.text()).toContain("Slow down");
     expect([logged, timesHeard(thrown)]).toEqual([[], 1]);
+  });
+
+  it.each([
+    createError(503, "secret", { headers: { "retry-after": 7 } }),
+    new HTTPException(503, { res: new Response(null, { headers: { "retry-after": "7" } }) }),
+    problem(503, {}, { headers: { "retry-after": "7" } }),
+  ])(
+    "keeps a deliberate 5xx's status and headers, hides its message and logs it",
+    async (thrown) => {
+      const response = await ask(notFound, throwing(thrown));
+      expect([response.status, response.headers.get("retry-after")]).toEqual([503, "7"]);
+      expect(await response.text()).not.toContain("secret");
+      expect([logged, timesHeard(thrown)]).toEqual([[thrown], 1]);
+    },
+  );
+
+  it("answers a thrown problem as itself, unless a rule takes it", async () => {
+    const route = throwing(problem(404, { id: 7 }));
+    expect(await (await ask(notFound, route)).json()).toEqual({
+      title: "Not Found",
+      status: 404,
+      id: 7,
+    });
+    expect(
+      (
+        await ask(
+          tackle({ status: 404 }).with(() => problem(410)),
+          route,
+        )
+      ).status,
+    ).toBe(410);
+    expect(logged).toEqual([]);
+  });
+
+  it.each([
+    ["problem", () => problem(500)],
+    ["Response", async () => new Response("later", { status: 503 })],
+  ])("logs a handler's own 5xx %s once", async (_name, handler) => {
+    await ask(notFound.otherwise(handler), throwing(bug));
+    expect(logged).toEqual([bug]);
+  });
+
+  it("logs the failures beside a handled one, or the whole error for a 5xx", async () => {
+    const failed = new RollbackError(missing, bug);
+    const scoped = () => withScope((scope) => throwing(missing)(scope.defer(throwing(bug))));
+    for (const route of [throwing(failed), scoped])
+      expect((await ask(notFound, route)).status).toBe(404);
+    await ask(
+      onMissing(() => problem(502)),
+      throwing(failed),
+    );
+    expect(logged).toEqual([bug, bug, failed]);
+  });
+
+  it.each([
+    [{ status: 401, statusCode: 401 }, 401],
+    [{ statusCode: 503 }, 503],
+    [{ status: 302 }, 500],
+    [{ status: "404" }, 500],
+    [{}, 500],
+  ])("with trustStatus answers %o with %i, and no message or cookie", async (fields, status) => {
+    const headers = { "Retry-After": "7", "set-cookie": "upstream=1" };
+    const thrown = Object.assign(new Invalid("secret"), fields, { headers });
+    const options = { trustStatus: true, log: (error) => logged.push(error) };
+    const response = await ask(notFound, throwing(thrown), options);
+    expect([
+      response.status,
+      response.headers.get("retry-after"),
+      response.headers.has("set-cookie"),
+    ]).toEqual([status, status === 500 ? null : "7", false]);
+    expect(await response.text()).not.toContain("secret");
+    expect(logged).toEqual(status >= 500 ? [thrown] : []);
+  });
+
+  itOnFrameworks("keeps a status that was set before the error only with trustStatus", async () => {
+    const route = ({ setStatus }) => throwing(bug)(setStatus(403));
+    const statusWith = async (trustStatus) =>
+      (await ask(notFound, route, { trustStatus, log: ignore })).status;
+    expect([await statusWith(true), await statusWith(false)]).toEqual([403, 500]);
+  });
+
+  it.each([204, 304])("sends a %i without a length", async (status) => {
+    const response = await ask(onMissing(() => new Response(null, { status })));
+    expect([response.status, response.headers.get("content-length")]).toEqual([status, null]);
   });
 
   it("hides the message of a client error that is not to be exposed", async () => {

@@ -154,7 +154,18 @@ describe("boundary", () => {
     expect(log.mock.calls).toEqual([[7, request]]);
   });
 
+  it("answers with a problem that the route returns, and logs a 5xx", async () => {
+    const [log, overload] = [vi.fn(), problem(503)];
+    expect(boundary(notFound, () => problem(410), { log })(request).status).toBe(410);
+    const response = await boundary(notFound, async () => overload, { log })(request);
+    expect([await response.json(), log.mock.calls]).toEqual([
+      overload.members,
+      [[overload, request]],
+    ]);
+  });
+
   it.each([
+    ["options.trustStatus", () => boundary(notFound, ignore, { trustStatus: "yes" })],
     ["handlers", () => boundary(tackle(), ignore)],
     ["fetchHandler", () => boundary(notFound, {})],
     ["options", () => boundary(notFound, ignore, ignore)],

@@ -1,12 +1,13 @@
 import { tackle } from "tackle";
 import { boundary, problem } from "tackle/http";
 import { expect, it } from "vitest";
-import { throwing } from "../support/helpers.js";
+import { ignore, throwing } from "../support/helpers.js";
 
 const render = (answer) =>
   boundary(
     tackle().with(() => answer),
     throwing(new Error()),
+    { log: ignore },
   )(new Request("http://127.0.0.1/"));
 
 it.each([

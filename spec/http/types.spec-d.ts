@@ -1,3 +1,4 @@
+import type { ArgumentsHost, ExceptionFilter } from "@nestjs/common";
 import express from "express";
 import fastify from "fastify";
 import { type Context, Hono } from "hono";
@@ -8,6 +9,7 @@ import { errorHandler as forFastify } from "tackle/fastify";
 import { errorHandler as forHono } from "tackle/hono";
 import { boundary, problem } from "tackle/http";
 import { errorHandler as forKoa } from "tackle/koa";
+import { exceptionFilter } from "tackle/nest";
 import { expectTypeOf, it } from "vitest";
 
 const handlers = tackle(RangeError).with(() => problem(422));
@@ -45,4 +47,24 @@ it("a chain that needs one framework's context does not mount on another", () =>
   forHono(forOne);
   // @ts-expect-error a Request has no res
   boundary(forOne, () => new Response());
+});
+
+it("it mounts on Fastify over HTTP/2, and on Nest", () => {
+  fastify({ http2: true }).setErrorHandler(forFastify(handlers));
+  fastify({ http2: true, https: {} }).get("/", { errorHandler: forFastify(handlers) }, () => "");
+  const filter = exceptionFilter(
+    tackle().with((_error, host) => expectTypeOf(host).toEqualTypeOf<ArgumentsHost>()),
+  );
+  expectTypeOf(filter).toEqualTypeOf<ExceptionFilter>();
+});
+
+it("a problem that a route returns becomes a Response", () => {
+  type Answer = Response | Promise<Response>;
+  expectTypeOf(boundary(handlers, () => problem(404))).returns.toEqualTypeOf<Answer>();
+  expectTypeOf(
+    boundary(handlers, async ({ url }) => (url ? problem(404) : new Response())),
+  ).returns.toExtend<Answer>();
+  expectTypeOf(boundary(handlers, async () => undefined)).returns.toEqualTypeOf<
+    Response | undefined | Promise<Response | undefined>
+  >();
 });

@@ -13,3 +13,5 @@ declare const lock: { release(): void };
 declare function load(id: number): Promise<{ name: string }>;
 declare function work(): void;
 declare function sendReceipt(): Promise<void>;
+declare const nestApp: import("@nestjs/common").INestApplication;
+declare const handlers: import("tackle").Handlers<import("tackle/http").Problem>;

@@ -28,8 +28,8 @@ export async function listen(server) {
 export const fetchServer = (fetch) => createAdaptorServer({ fetch });
 
 /**
- * One way to use each framework. `server` mounts the chain over one route, which gets `setHeader`
- * and, where the framework shows it, Node's `res`. Bodies are JSON of at most 100 bytes. What the
+ * One way to use each framework. `server` mounts the chain over one route, which gets `setHeader`,
+ * `setStatus` and, where the framework shows it, Node's `res`. Bodies are JSON of at most 100 bytes. What the
  * chain hands back to the framework goes to `passed`.
  */
 export const frameworks = [
@@ -40,7 +40,14 @@ export const frameworks = [
     async server({ handlers, options, route, passed }) {
       const app = express()
         .use(express.json({ limit: 100 }))
-        .use((req, res) => route({ url: req.url, res, setHeader: res.setHeader.bind(res) }))
+        .use((req, res) =>
+          route({
+            url: req.url,
+            res,
+            setHeader: res.setHeader.bind(res),
+            setStatus: res.status.bind(res),
+          }),
+        )
         .use(forExpress(handlers, options))
         .use((thrown, _req, res, _next) => res.end(passed(thrown)));
       return createServer(app);
@@ -57,7 +64,12 @@ export const frameworks = [
       await app.register(async (inner) => {
         inner.setErrorHandler(forFastify(handlers, options));
         inner.all("*", ({ url }, reply) =>
-          route({ url, res: reply.raw, setHeader: reply.header.bind(reply) }),
+          route({
+            url,
+            res: reply.raw,
+            setHeader: reply.header.bind(reply),
+            setStatus: reply.code.bind(reply),
+          }),
         );
       });
       await app.ready();
@@ -75,7 +87,12 @@ export const frameworks = [
         .use(bodyParser({ jsonLimit: 100 }))
         .use((ctx) => {
           ctx.body = "abandoned";
-          return route({ url: ctx.url, res: ctx.res, setHeader: ctx.set.bind(ctx) });
+          return route({
+            url: ctx.url,
+            res: ctx.res,
+            setHeader: ctx.set.bind(ctx),
+            setStatus: (status) => (ctx.status = status),
+          });
         });
       return createServer(app.callback());
     },
@@ -91,7 +108,7 @@ export const frameworks = [
           bodyLimit({ maxSize: 100 }),
           validator("json", (body) => body),
         )
-        .use((c) => route({ url: c.req.path, setHeader: c.header }));
+        .use((c) => route({ url: c.req.path, setHeader: c.header, setStatus: c.status }));
       // Hono shows no non-error to onError, so the manual has a boundary go around it.
       const outer = boundary(handlers, app.fetch, options);
       return fetchServer(async (request) => {

@@ -1,10 +1,12 @@
 import { requireFunction } from "../errors/invalid-parameter-error.js";
-import { attempt, same } from "../match/attempt.js";
+import { attempt } from "../match/attempt.js";
 import type { Chain } from "../match/handler-types.js";
-import { type BoundaryOptions, createResponder } from "./respond.js";
+import { isProblem, type Problem, toResponse } from "./problem.js";
+import { type BoundaryOptions, Responder, settingsOf } from "./respond.js";
 
 /**
- * Puts a fetch handler under a chain. The handlers' context is the `Request`.
+ * Puts a fetch handler under a chain. The handlers' context is the `Request`. The fetch
+ * handler may also return or throw a `problem`.
  *
  * @example
  * ```ts
@@ -19,26 +21,28 @@ export function boundary<Req extends Request, Rest extends unknown[], Answer>(
 ): (
   request: Req,
   ...rest: Rest
-) => Awaited<Answer> | Response | Promise<Awaited<Answer> | Response>;
+) =>
+  | Exclude<Awaited<Answer>, Problem>
+  | Response
+  | Promise<Exclude<Awaited<Answer>, Problem> | Response>;
 export function boundary(
   handlers: Chain<unknown, Request>,
   fetchHandler: (request: Request, ...rest: unknown[]) => unknown,
   options?: BoundaryOptions<Request>,
 ): (request: Request, ...rest: unknown[]) => unknown {
-  const respond = createResponder(handlers, options);
+  const settings = settingsOf(handlers, options);
   requireFunction("fetchHandler", fetchHandler);
   return function (this: unknown, request, ...rest) {
+    const responderFor = (thrown: unknown): Responder<Request> => {
+      const pass = (): never => {
+        throw thrown;
+      };
+      return new Responder(settings, { context: request, send: toResponse, pass }, thrown);
+    };
     return attempt(
       () => fetchHandler.call(this, request, ...rest),
-      same,
-      (thrown) =>
-        respond(thrown, {
-          context: request,
-          send: same,
-          pass() {
-            throw thrown;
-          },
-        }),
+      (answer) => (isProblem(answer) ? responderFor(answer).deliver(answer) : answer),
+      (thrown) => responderFor(thrown).respond(),
     );
   };
 }

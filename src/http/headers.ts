@@ -8,6 +8,11 @@ export function isAbandoned(name: string, value: unknown): boolean {
   return aboutTheBody.test(name);
 }
 
+/** Whether a header is about one connection. HTTP/2 has none of these. */
+export function isForConnection(name: string): boolean {
+  return /^(connection|keep-alive|proxy-connection|te|upgrade)$/.test(name);
+}
+
 /** The values of a header of the error response, given those that were set before the error. */
 export function combine(name: string, earlier: readonly string[], fresh: Headers): string[] {
   if (name === "set-cookie") return [...new Set([...earlier, ...fresh.getSetCookie()])];

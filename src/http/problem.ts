@@ -28,7 +28,7 @@ export interface Problem {
 const brand = /* @__PURE__ */ Symbol.for("tackle.Problem");
 
 /**
- * Describes an RFC 9457 response, for a handler to return.
+ * Describes an RFC 9457 response, for a handler to return or a route to throw.
  *
  * @example
  * ```ts
@@ -40,7 +40,7 @@ export function problem(
   members: ProblemMembers = {},
   { headers = {} }: ProblemOptions = {},
 ): Problem {
-  if (!Number.isInteger(status) || status < 400 || status > 599) {
+  if (!isErrorStatus(status)) {
     throw invalid("status", status, "pass a status from 400 to 599, or return a Response");
   }
   const given: unknown = members;
@@ -56,18 +56,27 @@ export function problem(
   return Object.freeze(described);
 }
 
+export function isErrorStatus(status: unknown): status is number {
+  return typeof status === "number" && Number.isInteger(status) && status >= 400 && status <= 599;
+}
+
 export function isProblem(value: unknown): value is Problem {
   return read(value, brand) === true;
 }
 
 /** Throws if the members cannot be serialised. */
-export function toResponse({ status, members, headers }: Problem): Response {
+export function serialise(described: Problem): { headers: Headers; body: string } {
+  const headers = new Headers(described.headers);
+  for (const name of ["content-length", "content-encoding"]) headers.delete(name);
+  headers.set("content-type", "application/problem+json");
   // A member called `toJSON` would replace the whole body, `status` included.
-  const body = JSON.stringify({ ...members, toJSON: undefined });
-  const response = new Response(body, { status, headers });
-  for (const name of ["content-length", "content-encoding"]) response.headers.delete(name);
-  response.headers.set("content-type", "application/problem+json");
-  return response;
+  return { headers, body: JSON.stringify({ ...described.members, toJSON: undefined }) };
+}
+
+export function toResponse(answer: Problem | Response): Response {
+  if (!isProblem(answer)) return answer;
+  const { headers, body } = serialise(answer);
+  return new Response(body, { status: answer.status, headers });
 }
 
 function checkedHeaders(given: NonNullable<ProblemOptions["headers"]>): Headers {

@@ -1,10 +1,11 @@
 import type { Context, Middleware } from "koa";
-import { read } from "../errors/inspect.js";
-import { PanicError } from "../errors/panic-error.js";
-import type { Chain } from "../match/handler-types.js";
-import { asError } from "../match/instance.js";
-import { nodeExchange } from "./node-exchange.js";
-import { type BoundaryOptions, createResponder, type Exchange } from "./respond.js";
+import { read } from "../../errors/inspect.js";
+import { PanicError } from "../../errors/panic-error.js";
+import type { Chain } from "../../match/handler-types.js";
+import { asError } from "../../match/instance.js";
+import type { Exchange } from "../exchange.js";
+import { type BoundaryOptions, Responder, settingsOf } from "../respond.js";
+import { finalStatus, nodeExchange } from "./node-exchange.js";
 
 /** The context that handlers get from Koa: its `ctx`. */
 export type KoaContext = Context;
@@ -24,12 +25,12 @@ export function errorHandler(
   handlers: Chain<unknown, KoaContext>,
   options?: BoundaryOptions<KoaContext>,
 ): Middleware {
-  const respond = createResponder(handlers, options);
+  const settings = settingsOf(handlers, options);
   return async (ctx, next) => {
     try {
       await next();
     } catch (thrown) {
-      await respond(thrown, exchangeOf(ctx, thrown));
+      await new Responder(settings, exchangeOf(ctx, thrown), thrown).respond();
     }
   };
 }
@@ -48,6 +49,9 @@ function exchangeOf(ctx: Context, thrown: unknown): Exchange<Context> {
   return {
     ...node,
     context: ctx,
+    host: "koa",
+    // Koa starts every response at 404.
+    earlierStatus: read(ctx.response, "_explicitStatus") ? ctx.status : undefined,
     log: isHeard ? (error) => ctx.app.emit("error", asError(error), ctx) : undefined,
     reset() {
       ctx.respond = true;
@@ -55,8 +59,11 @@ function exchangeOf(ctx: Context, thrown: unknown): Exchange<Context> {
       ctx.status = 500;
       node.reset();
     },
-    answered: () =>
-      ctx.body !== noBody || ctx.status !== 500 || !ctx.respond || ctx.res.writableEnded,
+    answered() {
+      if (!ctx.respond) return finalStatus(ctx.res);
+      const isAnswered = ctx.body !== noBody || ctx.status !== 500 || ctx.res.writableEnded;
+      return isAnswered ? ctx.status : undefined;
+    },
     pass() {
       // Koa takes `null` and `undefined` for no error, and never answers.
       throw thrown ?? new PanicError(thrown);

@@ -1,7 +1,7 @@
 import type { ErrorRequestHandler, Request, Response } from "express";
-import type { Chain } from "../match/handler-types.js";
-import { nodeExchange, watchCalls } from "./node-exchange.js";
-import { type BoundaryOptions, createResponder } from "./respond.js";
+import type { Chain } from "../../match/handler-types.js";
+import { type BoundaryOptions, Responder, settingsOf } from "../respond.js";
+import { expressExchange } from "./express-exchange.js";
 
 /** The context that handlers get from Express. */
 export interface ExpressContext {
@@ -24,18 +24,14 @@ export function errorHandler(
   handlers: Chain<unknown, ExpressContext>,
   options?: BoundaryOptions<ExpressContext>,
 ): ErrorRequestHandler {
-  const respond = createResponder(handlers, options);
+  const settings = settingsOf(handlers, options);
   // Express knows an error handler by its four parameters.
   return async (thrown: unknown, req, res, next) => {
-    const called = watchCalls(res, ["end", "render", "sendFile"]);
-    let piped = false;
-    res.once("pipe", () => (piped = true));
-    await respond(thrown, {
-      ...nodeExchange(res, (status, body) => res.status(status).end(body)),
+    const exchange = {
+      ...expressExchange(req, res),
       context: { req, res },
-      answered: () => called() || piped,
-      started: () => res.headersSent || called(),
       pass: () => next(thrown),
-    });
+    };
+    await new Responder(settings, exchange, thrown).respond();
   };
 }

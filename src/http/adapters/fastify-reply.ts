@@ -8,8 +8,8 @@ export interface ReservedReply {
   readonly reply: FastifyReply;
   /** Whether an answer has been started. */
   answered(): boolean;
-  /** Whether that answer was an error, which goes to the next error handler. */
-  passedOn(): boolean;
+  /** Whether that answer was this error, which goes to the next error handler. */
+  passedOn(error: unknown): boolean;
   /** Gives the reply back to everyone. */
   release(): void;
 }
@@ -25,7 +25,7 @@ export function reserveReply(original: FastifyReply): ReservedReply {
   const prototype = Object.getPrototypeOf(original) as object;
   const isSent = (): boolean => Reflect.get(prototype, "sent", original) === true;
   let called = false;
-  let passedOn = false;
+  let payload: unknown;
 
   /** A handler that returns `reply.code(404)` would wait for ever for it to be sent. */
   function then(fulfilled: () => void): void {
@@ -42,7 +42,7 @@ export function reserveReply(original: FastifyReply): ReservedReply {
       return (...args: unknown[]): unknown => {
         const result: unknown = value.apply(receiver, args);
         called = true;
-        passedOn ||= args[0] instanceof Error;
+        [payload] = args;
         return result;
       };
     },
@@ -57,7 +57,7 @@ export function reserveReply(original: FastifyReply): ReservedReply {
   return {
     reply,
     answered: () => called || isSent(),
-    passedOn: () => passedOn,
+    passedOn: (error) => payload instanceof Error && payload === error,
     release: () => void Reflect.deleteProperty(original, "sent"),
   };
 }

@@ -1,0 +1,148 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { tackle } from "tackle";
+import { problem } from "tackle/http";
+import { exceptionFilter } from "tackle/nest";
+import { describe, expect, it, onTestFinished } from "vitest";
+import { listen } from "../support/frameworks.js";
+import { ignore, NotFound, throwing } from "../support/helpers.js";
+import { bug, compare, handlers, newest, oldest, post } from "./compare.js";
+
+newest("reflect-metadata");
+
+describe.each([
+  ["11.0", "express", oldest],
+  ["11.0", "fastify", oldest],
+  ["11", "express", newest],
+  ["11", "fastify", newest],
+])("Nest %s on %s", (_version, platform, load) => {
+  const common = load("@nestjs/common");
+  const { NestFactory, APP_GUARD } = load("@nestjs/core");
+  const { ThrottlerGuard, ThrottlerModule } = load("@nestjs/throttler");
+  const Adapter = load(`@nestjs/platform-${platform}`)[
+    platform === "express" ? "ExpressAdapter" : "FastifyAdapter"
+  ];
+
+  /** The decorators are called by hand, as the specs' compiler emits no metadata for them. */
+  async function create({ route, module, setUp, chain = handlers }, { options, ran = [] }) {
+    class Order {}
+    load("class-validator").IsEmail()(Order.prototype, "email");
+    class Routes {
+      all() {
+        return route ? route() : `the route ran ${ran.push("route")} times`;
+      }
+    }
+    Reflect.defineMetadata("design:paramtypes", [Order], Routes.prototype, "all");
+    common.Body()(Routes.prototype, "all", 0);
+    common.All()(Routes.prototype, "all", Object.getOwnPropertyDescriptor(Routes.prototype, "all"));
+    common.Controller()(Routes);
+    class App {
+      configure(consumer) {
+        if (module?.middleware) consumer.apply(module.middleware).forRoutes(Routes);
+      }
+    }
+    const { imports = [], providers = [] } = module ?? {};
+    common.Module({ controllers: [Routes], imports, providers })(App);
+
+    const app = await NestFactory.create(App, new Adapter(), { logger: false });
+    onTestFinished(() => app.close());
+    if (options) app.useGlobalFilters(exceptionFilter(chain, options));
+    setUp?.(app);
+    await app.init();
+    await app.getHttpAdapter().getInstance().ready?.();
+    return app.getHttpServer();
+  }
+
+  compare(create, {
+    "a bug, behind CORS": { route: bug, setUp: (app) => app.enableCors(), status: 500 },
+    "an HttpException": {
+      route: throwing(new common.NotFoundException("No such user")),
+      status: 404,
+      shows: "No such user",
+    },
+    "an HttpException with its own body": {
+      route: throwing(new common.HttpException({ reason: "taken" }, 409)),
+      status: 409,
+      shows: "taken",
+    },
+    "a deliberate 503": {
+      route: throwing(new common.ServiceUnavailableException("secret")),
+      status: 503,
+    },
+    "http-errors": { route: throwing(newest("http-errors")(410)), status: 410 },
+    "an unknown route": { path: "/nowhere", status: 404 },
+    "malformed JSON": { init: post("{"), status: 400 },
+    "a body too large": { init: post(JSON.stringify(["x".repeat(1_100_000)])), status: 413 },
+    ValidationPipe: {
+      setUp: (app) => app.useGlobalPipes(new common.ValidationPipe()),
+      init: post('{"email":"no"}'),
+      status: 400,
+      shows: '"message":["email must be an email"]',
+    },
+    "a guard": { setUp: (app) => app.useGlobalGuards({ canActivate: () => false }), status: 403 },
+    "a middleware": {
+      module: { middleware: throwing(new common.UnauthorizedException()) },
+      status: 401,
+    },
+    throttler: {
+      module: {
+        imports: [ThrottlerModule.forRoot([{ limit: 1, ttl: 60_000 }])],
+        providers: [{ provide: APP_GUARD, useClass: ThrottlerGuard }],
+      },
+      times: 2,
+      status: 429,
+    },
+  });
+
+  async function ask(scenario) {
+    const [logged, ran] = [[], []];
+    const options = { log: (error, host) => logged.push([error, host.getType()]) };
+    const response = await (await listen(await create(scenario, { options, ran })))();
+    return { status: response.status, body: await response.json(), logged, ran };
+  }
+
+  it.each([
+    ["a problem", () => problem(410)],
+    [
+      "the host",
+      (_error, host) => host.switchToHttp().getResponse().status(410).send({ status: 410 }),
+    ],
+  ])("answers through %s, from a slow handler", async (_name, answer) => {
+    const chain = tackle(NotFound).with((...args) => sleep(10).then(() => answer(...args)));
+    expect(await ask({ route: throwing(new NotFound()), chain })).toMatchObject({
+      status: 410,
+      body: { status: 410 },
+      logged: [],
+    });
+  });
+
+  it("answers a rethrown HttpException as Nest does, and any other error with a logged 500", async () => {
+    const chain = tackle().rethrow();
+    const exception = new common.BadRequestException(["a", "b"]);
+    expect(await ask({ route: throwing(exception), chain })).toEqual({
+      status: 400,
+      body: exception.getResponse(),
+      logged: [],
+      ran: [],
+    });
+    expect(await ask({ route: bug, chain })).toMatchObject({
+      status: 500,
+      logged: [[{ message: "secret" }, "http"]],
+    });
+  });
+
+  it("leaves other transports' errors alone", () => {
+    const error = new NotFound();
+    expect(() =>
+      exceptionFilter(handlers, { log: ignore }).catch(error, { getType: () => "graphql" }),
+    ).toThrow(error);
+  });
+
+  if (platform === "fastify") {
+    it("stops a request that a Fastify hook refuses with reply.send(error)", async () => {
+      const refuse = async (_request, reply) => void reply.send(new NotFound());
+      const setUp = (app) => app.getHttpAdapter().getInstance().addHook("onRequest", refuse);
+      const chain = tackle(NotFound).with(() => sleep(10, problem(401)));
+      expect(await ask({ setUp, chain })).toMatchObject({ status: 401, ran: [] });
+    });
+  }
+});

@@ -1,0 +1,87 @@
+import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
+import { read } from "../../errors/inspect.js";
+import type { Answer, Exchange } from "../exchange.js";
+import { combine, isAbandoned, isForConnection } from "../headers.js";
+import { isProblem, serialise } from "../problem.js";
+
+/** Where a framework keeps the headers that are not sent yet. */
+export interface HeaderStore {
+  getHeaders(): OutgoingHttpHeaders;
+  setHeader(name: string, value: string | string[]): unknown;
+  removeHeader(name: string): unknown;
+}
+
+type NodeExchange = Required<
+  Pick<Exchange<never>, "earlierStatus" | "reset" | "started" | "abort" | "send">
+>;
+
+/** The part of an exchange that is the same on every framework over Node's `ServerResponse`. */
+export function nodeExchange(
+  res: ServerResponse,
+  end: (status: number, body: Buffer) => void,
+  store: HeaderStore = res,
+): NodeExchange {
+  function write({ status }: Answer, headers: Headers, body: Buffer): void {
+    const earlier = store.getHeaders();
+    for (const name of new Set(headers.keys())) {
+      if (name === "transfer-encoding" || (isHttp2(res) && isForConnection(name))) continue;
+      const values = combine(name, [earlier[name] ?? []].flat().map(String), headers);
+      store.setHeader(name, name === "set-cookie" ? values : values.join(", "));
+    }
+    if (status === 204 || status === 304) store.removeHeader("content-length");
+    else store.setHeader("content-length", String(body.length));
+    end(status, body);
+  }
+
+  async function writeResponse(response: Response): Promise<void> {
+    // Read first: a body that fails can then still be replaced.
+    const body = Buffer.from(await response.arrayBuffer());
+    // A fetched response's headers speak of another connection, and of a body now decoded.
+    const isStale = (name: string): boolean => isForConnection(name) || name === "content-encoding";
+    const kept = [...response.headers].filter(([name]) => !response.url || !isStale(name));
+    write(response, new Headers(kept), body);
+  }
+
+  return {
+    earlierStatus: res.statusCode,
+    reset() {
+      for (const [name, value] of Object.entries(store.getHeaders())) {
+        if (isAbandoned(name, value)) store.removeHeader(name);
+      }
+      // A handler that sends only a body must not send it as a success.
+      res.statusCode = 500;
+      // HTTP/2 has no status message, and Node warns even of reading it.
+      if (!isHttp2(res)) res.statusMessage = "";
+    },
+    started: () => res.headersSent,
+    abort: () => abort(res),
+    send(answer) {
+      if (!isProblem(answer)) return writeResponse(answer);
+      const { headers, body } = serialise(answer);
+      return write(answer, headers, Buffer.from(body));
+    },
+  };
+}
+
+/** The status of a response that is under way: a file or a view can still change it. */
+export function finalStatus(res: ServerResponse): number | Promise<number> {
+  if (res.headersSent || res.destroyed) return res.statusCode;
+  return new Promise((resolve) => res.once("close", () => resolve(res.statusCode)));
+}
+
+function abort(res: ServerResponse): void {
+  // A response that is complete is true, whatever failed after it.
+  if (res.writableEnded) return;
+  try {
+    // Without chunks, as for a proxy that speaks HTTP/1.0, an orderly close marks the body's end.
+    if (read(res, "chunkedEncoding") === false) res.socket?.resetAndDestroy();
+  } catch {
+    // Only a plain TCP socket can be reset.
+  }
+  // Without an error, an HTTP/2 stream ends as if its body were whole.
+  res.destroy(isHttp2(res) ? new Error("The response was cut short by an error") : undefined);
+}
+
+function isHttp2(res: ServerResponse): boolean {
+  return read(res.req, "httpVersionMajor") === 2;
+}
