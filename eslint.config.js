@@ -11,7 +11,8 @@ const layers = {
   tx: ["errors", "match", "scope", "trap"],
   sql: ["errors", "match"],
   http: ["errors", "match"],
-  knex: ["errors", "match", "scope", "trap", "tx", "sql"],
+  connection: ["errors", "match", "scope", "trap", "tx", "sql"],
+  providers: ["errors", "match", "scope", "trap", "tx", "sql", "connection"],
 };
 
 const others = (layer, allowed) =>
@@ -49,7 +50,10 @@ export default defineConfig(
       // Passing on any thrown value unchanged is this library's job.
       "@typescript-eslint/only-throw-error": "off",
       "@typescript-eslint/prefer-promise-reject-errors": "off",
-      "@typescript-eslint/no-confusing-void-expression": ["error", { ignoreArrowShorthand: true }],
+      "@typescript-eslint/no-confusing-void-expression": [
+        "error",
+        { ignoreArrowShorthand: true, ignoreVoidReturningFunctions: true },
+      ],
       "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
       "@typescript-eslint/no-unused-vars": [
         "error",

@@ -4,7 +4,7 @@ export default defineConfig({
   entry: {
     index: "src/index.ts",
     sql: "src/sql/index.ts",
-    knex: "src/knex/index.ts",
+    knex: "src/providers/knex/index.ts",
     http: "src/http/index.ts",
     express: "src/http/adapters/express.ts",
     fastify: "src/http/adapters/fastify.ts",

@@ -8,7 +8,8 @@ export default defineConfig({
     // Specs import the package by name and get the source. The examples run on the build.
     alias: [
       { find: /^tackle$/, replacement: source("index.ts") },
-      { find: /^tackle\/(sql|knex|http)$/, replacement: source("$1/index.ts") },
+      { find: /^tackle\/(sql|http|ambient)$/, replacement: source("$1/index.ts") },
+{ find: /^tackle\/knex$/, replacement: source("providers/knex/index.ts") },
       {
         find: /^tackle\/(express|fastify|koa|hono|nest)$/,
         replacement: source("http/adapters/$1.ts"),

@@ -18,12 +18,12 @@ it.each([
     "tackle",
     `CallFailedError InvalidParameterError OutOfBoundError PanicError RollbackError TxAbortedError
     TxOutcomeUnknownError TxPartialCommitError check checked direct errorOf findError guard must
-    onCaught openScope propagate sync tackle trap trapTx when withScope withTx`,
+    onCaught openScope propagate sync tackle trap trapTx txContextOf when withScope withTx`,
   ],
   [
     "tackle/sql",
     `checkViolation connectionLost deadlock foreignKeyViolation lockTimeout notNullViolation
-    serializationFailure uniqueViolation`,
+    readOnlyViolation serializationFailure uniqueViolation violationOf`,
   ],
   ["tackle/knex", "useKnex"],
   ["tackle/nest", "exceptionFilter"],

@@ -30,6 +30,7 @@ export { propagate } from "./trap/propagate.js";
 export { errorOf, guard, trap } from "./trap/trap.js";
 export type { Present, Result } from "./trap/result-types.js";
 
+export { txContextOf } from "./tx/context.js";
 export { trapTx, withTx } from "./tx/with-tx.js";
 export type {
   IsolationLevel,

@@ -194,11 +194,12 @@ eachDatabase((t) => {
     expect(await t.stored()).toEqual([]);
   });
 
-  it("settles executionPromise as the transaction ends", async () => {
-    const committed = await t.run((tx) => tx);
-    const rolledBack = await rejectionOf(t.run((tx) => Promise.reject(tx)));
-    await expect(committed.executionPromise).resolves.toBeUndefined();
-    await expect(rolledBack.executionPromise).rejects.toThrow(TxAbortedError);
+  it("settles executionPromise with the body's value or error", async () => {
+    const handles = [];
+    await t.run((tx) => handles.push(tx) && "value");
+    await rejectionOf(t.run((tx) => handles.push(tx) && Promise.reject(boom)));
+    await expect(handles[0].executionPromise).resolves.toBe("value");
+    await expect(handles[1].executionPromise).rejects.toBe(boom);
   });
 
   it("runs hooks after the connection is released", async () => {

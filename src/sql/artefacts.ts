@@ -24,9 +24,8 @@ export const foreignKeyViolation = /* @__PURE__ */ recognise({
   codes: ["23503", "23001", "SQLITE_CONSTRAINT_FOREIGNKEY"],
   errnos: [1216, 1217, 1451, 1452],
   // SQLite enforces ON DELETE RESTRICT through a trigger of its own.
-  also: (value) =>
-    read(value, "code") === "SQLITE_CONSTRAINT_TRIGGER" &&
-    says(value, "FOREIGN KEY constraint failed"),
+  also: (error) =>
+    error.code === "SQLITE_CONSTRAINT_TRIGGER" && says(error, "FOREIGN KEY constraint failed"),
 });
 
 /** A null, or no value at all, for a column that needs one. */
@@ -50,12 +49,24 @@ export const serializationFailure = /* @__PURE__ */ recognise({
 /** The server chose this transaction as the victim of a deadlock. */
 export const deadlock = /* @__PURE__ */ recognise({ codes: ["40P01"], errnos: [1213] });
 
-export const sqliteBusyCodes = ["SQLITE_BUSY", "SQLITE_BUSY_RECOVERY", "SQLITE_BUSY_TIMEOUT"];
+const sqliteBusyCodes = ["SQLITE_BUSY", "SQLITE_BUSY_RECOVERY", "SQLITE_BUSY_TIMEOUT"];
+
+export const sqliteBusy = /* @__PURE__ */ recognise({ codes: sqliteBusyCodes, errnos: [] });
 
 /** A lock was not granted in time, or at once under NOWAIT; on SQLite, the database was busy. */
 export const lockTimeout = /* @__PURE__ */ recognise({
   codes: ["55P03", ...sqliteBusyCodes],
   errnos: [1205, 3572],
+});
+
+/** A write on a read-only transaction, session or server. */
+export const readOnlyViolation = /* @__PURE__ */ recognise({
+  codes: ["25006"],
+  errnos: [1792, 1836],
+  also: ({ code, errno, message }) =>
+    // MariaDB has this one number for every option that forbids a statement.
+    (errno === 1290 && /--(super-)?read-only/.test(message)) ||
+    String(code).startsWith("SQLITE_READONLY"),
 });
 
 const socketCodes: readonly unknown[] = ["ECONNRESET", "EPIPE", "ETIMEDOUT"];
@@ -86,10 +97,10 @@ export const connectionLost = /* @__PURE__ */ recognise({
     "PROTOCOL_CONNECTION_LOST",
   ],
   errnos: [1053, 1927, 4031],
-  also(value) {
-    const code = read(value, "code");
-    if (code) return socketCodes.includes(code) && socketCalls.includes(read(value, "syscall"));
+  also(error) {
+    const { source, code } = error;
+    if (code) return socketCodes.includes(code) && socketCalls.includes(read(source, "syscall"));
     // An error that quotes the driver's, as TxOutcomeUnknownError does, has a name of its own.
-    return read(value, "name") === "Error" && lostMessages.some((text) => says(value, text));
+    return read(source, "name") === "Error" && lostMessages.some((text) => says(error, text));
   },
 });

@@ -1,7 +1,7 @@
-import { read } from "../errors/inspect.js";
 import type { Matcher } from "../match/artefact-types.js";
+import { type DriverError, driverErrorOf } from "./driver-error.js";
 
-/** An error of pg, mysql2 or better-sqlite3. The driver's other properties are readable too. */
+/** A driver's error, or an ORM's wrapper of one. Its other properties are readable too. */
 export interface DatabaseError extends Error {
   /** PostgreSQL's SQLSTATE, or the name that mysql2 or better-sqlite3 gives the error. */
   readonly code?: string;
@@ -18,32 +18,20 @@ interface Marks {
   readonly codes: readonly string[];
   /** Error numbers of MariaDB and MySQL. mysql2's `code` is wrong where the two servers differ. */
   readonly errnos: readonly number[];
-  readonly also?: (value: unknown) => boolean;
+  readonly also?: (error: DriverError) => boolean;
 }
 
 export function recognise({ codes, errnos, also }: Marks): Matcher<DatabaseError> {
   const known = new Set<unknown>([...codes, ...errnos]);
   return {
     "~test"(value) {
-      const code = read(value, "code");
-      return (
-        (typeof code === "string" && known.has(code)) ||
-        known.has(mysqlErrno(value)) ||
-        (also?.(value) ?? false)
-      );
+      const error = driverErrorOf(value);
+      return known.has(error.code) || known.has(error.errno) || (also?.(error) ?? false);
     },
   };
 }
 
-/** The number of an error that a MariaDB or MySQL server sent. Node's errors have an `errno` too. */
-export function mysqlErrno(value: unknown): number | undefined {
-  const errno = read(value, "errno");
-  const fromServer = typeof (read(value, "sqlState") ?? read(value, "sqlMessage")) === "string";
-  return fromServer && typeof errno === "number" ? errno : undefined;
-}
-
-/** Whether the driver's message is `text`. knex puts the SQL, with users' values, before it. */
-export function says(value: unknown, text: string): boolean {
-  const message = read(value, "message");
-  return typeof message === "string" && ` - ${message}`.endsWith(` - ${text}`);
+/** Whether the driver's own message is `text`. */
+export function says({ message }: DriverError, text: string): boolean {
+  return ` - ${message}`.endsWith(` - ${text}`);
 }

@@ -45,8 +45,18 @@ export function unlessAborted<T>(
       reject(error());
       abandon(promise);
     });
-    // Registered first, so that an abort cannot abandon work whose result is taken.
-    promise.then(stop, stop);
-    promise.then(resolve, reject);
+    // One reaction that ends in `resolve` itself: V8 follows no other chain for an async stack.
+    promise
+      .then(
+        (value) => {
+          stop();
+          return value;
+        },
+        (thrown: unknown) => {
+          stop();
+          throw thrown;
+        },
+      )
+      .then(resolve, reject);
   });
 }

@@ -1,17 +1,25 @@
 import { reportStray } from "../match/observers.js";
 import type { TxHooks, TxOutcome } from "./tx-types.js";
 
-/** The hooks of a transaction, or of a savepoint whose enclosing transaction has `outer`. */
-export function createHooks(outer?: TxHooks): TxHooks {
+/** The hooks of a transaction, or of a savepoint, for which `outerHooks` gives those around it. */
+export function createHooks(outerHooks?: () => TxHooks | undefined): TxHooks {
   const waiting: [TxOutcome, () => unknown][] = [];
   let settled: TxOutcome | undefined;
 
   /** Returns a promise only if there is a hook to wait for. */
   function pass(outcome: TxOutcome, hook: () => unknown): Promise<void> | undefined {
+    const outer = outerHooks?.();
     // Releasing a savepoint decides nothing yet.
     if (outer && settled === "committed") outer.add(outcome, hook);
     else if (outcome === settled) return runHook(hook);
     return undefined;
+  }
+
+  async function passAll(): Promise<void> {
+    for (const entry of waiting.splice(0)) {
+      const running = pass(...entry);
+      if (running) await running;
+    }
   }
 
   return {
@@ -20,17 +28,14 @@ export function createHooks(outer?: TxHooks): TxHooks {
       if (settled) void pass(outcome, hook);
       else waiting.push([outcome, hook]);
     },
-    async settle(outcome) {
+    settle(outcome) {
       settled = outcome;
-      for (const entry of waiting.splice(0)) {
-        const running = pass(...entry);
-        if (running) await running;
-      }
+      return waiting.length > 0 ? passAll() : undefined;
     },
   };
 }
 
-async function runHook(hook: () => unknown): Promise<void> {
+export async function runHook(hook: () => unknown): Promise<void> {
   try {
     await hook();
   } catch (thrown) {

@@ -3,17 +3,28 @@ import { requireFunction } from "../errors/invalid-parameter-error.js";
 import { TxOutcomeUnknownError } from "../errors/tx-errors.js";
 import { reportStray } from "../match/observers.js";
 import { holds } from "../match/walk.js";
+import { closeAsync, createScope } from "../scope/closing.js";
 import { unlessAborted } from "./abort.js";
+import { createContext } from "./context.js";
 import { createHooks } from "./hooks.js";
 import { isRolledBack, rollbackFailure } from "./outcome.js";
 import type { TxBody, TxOptions, TxOutcome, TxProvider } from "./tx-types.js";
 
-/** One attempt: begin, the body, commit or rollback, the hooks. */
+export interface Attempt {
+  readonly number: number;
+  /** The failure that ended its transaction under the body, if the provider saw one. */
+  endedBy?: unknown;
+}
+
+/**
+ * One attempt at a transaction. It is a scope around the body, whose work on closing is to commit
+ * or roll back, and then to run the hooks.
+ */
 export async function transact<Handle, Value>(
   provider: TxProvider<Handle>,
   body: TxBody<Handle, Value>,
   options: TxOptions,
-  attempt: number,
+  attempt: Attempt,
 ): Promise<Awaited<Value>> {
   const { signal } = options;
   // Work that an abort left behind can still fail. Only a failure that echoes the abort is no news.
@@ -26,44 +37,44 @@ export async function transact<Handle, Value>(
   const tx = await unlessAborted(provider.begin(options), signal, (late) =>
     abandon(late.then((unused) => unused.rollback())),
   );
-  for (const name of ["commit", "rollback"]) {
-    requireFunction(`provider.begin().${name}`, read(tx, name));
-  }
+  requireFunction("provider.begin().commit", read(tx, "commit"));
+  requireFunction("provider.begin().rollback", read(tx, "rollback"));
   const hooks = tx.hooks ?? createHooks();
-  const after = (outcome: TxOutcome) => (hook: () => unknown) => {
-    requireFunction("hook", hook);
-    hooks.add(outcome, hook);
-  };
-  const context = {
-    attempt,
-    signal,
-    afterCommit: after("committed"),
-    afterRollback: after("rolled back"),
-  };
+  const context = createContext(tx.handle, hooks, attempt.number, signal);
+  const scope = createScope();
+  const { errors, cleanUps } = scope;
 
-  let value: Awaited<Value>;
+  /** It stays undefined if the outcome is unknown or partial. */
+  let outcome: TxOutcome | undefined;
+
+  async function end(): Promise<void> {
+    const hasFailed = errors.length > 0;
+    const unknown = (): Error => new TxOutcomeUnknownError(signal?.reason);
+    try {
+      if (hasFailed) await tx.rollback();
+      else
+        await unlessAborted(tx.commit(), tx.watchesSignal ? undefined : signal, abandon, unknown);
+      outcome = hasFailed ? "rolled back" : "committed";
+    } catch (failure) {
+      if (isRolledBack(failure)) outcome = "rolled back";
+      // One error takes the place of the body's, and holds it.
+      throw hasFailed ? rollbackFailure(errors.pop(), failure) : failure;
+    } finally {
+      attempt.endedBy = tx["~endedBy"]?.();
+    }
+  }
+  cleanUps.push(() => outcome && hooks.settle(outcome), end);
+
+  let value: unknown;
   try {
     signal?.throwIfAborted();
-    value = await unlessAborted(body(tx.handle, context), signal, abandon);
+    const run = (): Value => body(tx.handle, context);
+    value = await unlessAborted(tx["~run"] ? tx["~run"](run) : run(), signal, abandon);
     signal?.throwIfAborted();
   } catch (thrown) {
-    try {
-      await tx.rollback();
-    } catch (failure) {
-      if (isRolledBack(failure)) await hooks.settle("rolled back");
-      throw rollbackFailure(thrown, failure);
-    }
-    await hooks.settle("rolled back");
-    throw thrown;
+    errors.push(thrown);
   }
-
-  try {
-    const unknown = (): Error => new TxOutcomeUnknownError(signal?.reason);
-    await unlessAborted(tx.commit(), tx.watchesSignal ? undefined : signal, abandon, unknown);
-  } catch (failure) {
-    if (isRolledBack(failure)) await hooks.settle("rolled back");
-    throw failure;
-  }
-  await hooks.settle("committed");
-  return value;
+  await closeAsync(scope);
+  // Closing has thrown unless the body gave this value.
+  return value as Awaited<Value>;
 }

@@ -4,7 +4,7 @@ import type { Result } from "../trap/result-types.js";
 import { trap } from "../trap/trap.js";
 import { checkOptions } from "./options.js";
 import { retrying } from "./retry.js";
-import { transact } from "./transact.js";
+import { type Attempt, transact } from "./transact.js";
 import type { TxBody, TxOptions, TxProvider } from "./tx-types.js";
 
 /**
@@ -30,12 +30,12 @@ export async function withTx<Handle, Value>(
   }
   requireFunction("body", body);
   checkOptions(options);
-  const { retry, signal } = options;
-  const run = (attempt: number): Promise<Awaited<Value>> =>
+  const { retry } = options;
+  if (!retry || provider["~isNested"]?.())
+    return await transact(provider, body, options, { number: 1 });
+  const run = (attempt: Attempt): Promise<Awaited<Value>> =>
     transact(provider, body, options, attempt);
-  return await (retry
-    ? retrying(run, { ...retry, on: retry.on ?? provider.retryable }, signal)
-    : run(1));
+  return await retrying(run, retry, provider.retryable, options.signal);
 }
 
 /**

@@ -1,0 +1,62 @@
+import type { Dialect } from "./dialects/dialect.js";
+import type { Lease } from "./lease.js";
+
+/** The lent connection: waiting for its answers, and the ways out of a wait that does not end. */
+export class Connection {
+  /** Whether it has been closed, which makes the server roll back. */
+  isClosed = false;
+  /** Whether the session may hold something that its next user must not inherit. */
+  isSpoiled = false;
+
+  /** Rejects the call that is waiting for the server. */
+  private giveUp: ((reason: unknown) => void) | undefined;
+  private cancelling: Promise<unknown> | undefined;
+
+  constructor(
+    private readonly lease: Lease,
+    private readonly dialect: Dialect,
+  ) {}
+
+  /** Why the driver or the library has given it up, if one has. */
+  lost(): unknown {
+    return this.dialect.lost?.() ?? this.lease.lost?.();
+  }
+
+  /** Waits for the server, unless the connection is closed first. */
+  call<T>(send: () => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.giveUp = reject;
+      send().then(
+        (response) => this.answer(resolve, response),
+        (error: unknown) => this.answer(reject, error),
+      );
+    });
+  }
+
+  /** Asks the server to stop the statement that `call` is waiting for. */
+  cancel(): void {
+    // If that fails, the time limits close the connection.
+    this.cancelling ??= this.dialect.cancel?.()?.catch(() => undefined);
+  }
+
+  close(reason: unknown): void {
+    if (this.isClosed) return;
+    this.isClosed = true;
+    this.giveUp?.(reason);
+    this.dialect.close();
+  }
+
+  release(): unknown {
+    // Only a server's session can be replaced: a database in memory would go with its connection.
+    if (this.isSpoiled && this.dialect.isServer) this.close(undefined);
+    return this.lease.release(this.isClosed);
+  }
+
+  private answer<Value>(settle: (value: Value) => void, value: Value): void {
+    // A cancel that is still on its way would hit the next statement.
+    const { cancelling } = this;
+    this.cancelling = undefined;
+    if (cancelling) void cancelling.then(() => settle(value));
+    else settle(value);
+  }
+}

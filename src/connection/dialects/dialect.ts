@@ -1,0 +1,76 @@
+import type { IsolationLevel, TxOptions } from "../../tx/tx-types.js";
+import type { Commands, Step } from "../lease.js";
+import type { Effect } from "../state.js";
+
+export type Answer =
+  | { readonly failed: false; readonly response: unknown }
+  | { readonly failed: true; readonly error: unknown };
+
+/** What the engine needs to know about one database and its driver, for one transaction. */
+export interface Dialect {
+  /** The options that it honours. Others are refused. */
+  readonly isolationLevels: readonly IsolationLevel[];
+  readonly readOnly: boolean;
+  /** Whether the database outlives the connection. */
+  readonly isServer: boolean;
+  readonly commitsOnDdl?: boolean;
+
+  /** Sends a step. Gives "open", unless the response shows something that the step did not ask for. */
+  step(step: Step, commands: Commands, options: TxOptions): Promise<Effect>;
+  /** Whether an error from a step is the database's own "no". */
+  isRefusal(error: unknown): boolean;
+  /** Undoes what the "begin" step did to the connection beyond the transaction. */
+  readonly restore?: (() => Promise<unknown>) | undefined;
+
+  /** Called before each of the body's statements. A throw refuses the statement. */
+  prepare?(sql: string): Promise<void> | undefined;
+  /** What the statement did, if that is known without asking. "ask later": before the next one. */
+  effectOf(sql: string, answer: Answer): Effect | "ask now" | "ask later";
+  /** Asks the server what the statement did. It throws if the session does not answer. */
+  ask(sql: string, answer: Answer): Promise<Effect>;
+  /** Whether this statement would see a trace of `ask`, and can safely run before it. */
+  mayAskAfter?(next: string): boolean;
+  /** Whether the statement could have committed, should its answer be lost. */
+  mayCommit(sql: string): boolean;
+  /** Whether the driver knows, without asking, that no transaction is open. */
+  isIdle?(): boolean;
+
+  /** Resolves when a stream that has been started has left the connection. */
+  drain?(): Promise<unknown>;
+  /** The error with which the connection broke, if it has. */
+  lost?(): unknown;
+  /** Asks the server, over another connection, to stop the running statement. */
+  cancel?(): Promise<unknown> | undefined;
+  /** Closes the connection now, whatever it is doing. */
+  close(): void;
+}
+
+export const standardLevels: readonly IsolationLevel[] = [
+  "read uncommitted",
+  "read committed",
+  "repeatable read",
+  "serializable",
+];
+
+/** The commands are spelt as knex spells them, for those who listen to its events. */
+export function sqlOf(step: Step, { name }: Commands): string {
+  switch (step) {
+    case "begin":
+      return "BEGIN;";
+    case "commit":
+      return "COMMIT;";
+    case "rollback":
+      return "ROLLBACK";
+    case "savepoint":
+      return `SAVEPOINT ${name};`;
+    case "release":
+      return `RELEASE SAVEPOINT ${name};`;
+    case "rollbackTo":
+      return `ROLLBACK TO SAVEPOINT ${name}`;
+  }
+}
+
+/** The SQLSTATEs with which a server says that it does not know whether it committed. */
+export function saysUnknown(code: unknown): boolean {
+  return code === "08007" || code === "40003";
+}

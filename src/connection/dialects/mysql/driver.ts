@@ -1,0 +1,92 @@
+// The little that is needed of a connection of mysql2, mysql or mariadb.
+import type { Socket } from "node:net";
+import { read } from "../../../errors/inspect.js";
+
+export interface MysqlConnection {
+  readonly threadId: number;
+  readonly config?: object;
+  readonly stream?: Socket;
+  query(query: object, callback: (error: unknown, rows: unknown) => void): unknown;
+  on(event: "error", listener: (error: unknown) => void): unknown;
+  destroy(): void;
+}
+
+/** Bits of the server's status. */
+export const flags = { inTransaction: 1, autocommit: 2, noBackslashEscapes: 512 };
+
+const lostWith = new WeakMap<MysqlConnection, { error?: unknown }>();
+
+export function isMysqlConnection(connection: unknown): connection is MysqlConnection {
+  return typeof read(connection, "threadId") === "number";
+}
+
+/** Keeps the first error of the connection itself, which tells why it broke. */
+export function watchErrors(connection: MysqlConnection): { readonly error?: unknown } {
+  const known = lostWith.get(connection);
+  if (known) return known;
+  const lost: { error?: unknown } = {};
+  connection.on("error", (error) => (lost.error ??= error));
+  lostWith.set(connection, lost);
+  return lost;
+}
+
+/** Responds as the drivers' promise wrappers and knex do, with the result first in a list. */
+export function query(
+  connection: MysqlConnection,
+  sql: string,
+  options?: object,
+): Promise<[unknown]> {
+  return new Promise((resolve, reject) => {
+    connection.query({ sql, ...options }, (error, rows) =>
+      error ? reject(error) : resolve([rows]),
+    );
+  });
+}
+
+/** The user's options would change the shape of the rows. */
+const asText = {
+  nestTables: false,
+  rowsAsArray: true,
+  typeCast: (field: { string(): unknown }) => field.string(),
+};
+
+export async function rowsOf(connection: MysqlConnection, sql: string): Promise<string[][]> {
+  const [rows] = await query(connection, sql, asText);
+  return (rows as object[]).map((row) => Object.values(row).map(String));
+}
+
+/** The server's status after a success. Some drivers keep it; in the others, rows come without. */
+export function statusOf(connection: MysqlConnection, response: unknown): number | undefined {
+  const status =
+    read(connection, "serverStatus") ??
+    read(read(connection, "info"), "status") ??
+    read(lastResult(response), "serverStatus");
+  return typeof status === "number" ? status : undefined;
+}
+
+/** Whether the response says that the statement left no warning. */
+export function hasNoWarning(response: unknown): boolean {
+  const result = lastResult(response);
+  return (read(result, "warningStatus") ?? read(result, "warningCount")) === 0;
+}
+
+function lastResult(response: unknown): unknown {
+  const result = read(response, 0);
+  if (!Array.isArray(result)) return result;
+  // A procedure gives its sets of rows, and then a result of its own.
+  return Array.isArray(result[0]) ? result.at(-1) : undefined;
+}
+
+/** Stops the running statement of a connection from one of mysql2's pools. */
+export async function killQuery(connection: MysqlConnection): Promise<void> {
+  type Constructor = new (options: object) => MysqlConnection;
+  // The class of a pooled connection extends that of a plain one.
+  const Plain = Object.getPrototypeOf(connection.constructor) as Constructor;
+  const other = new Plain({ config: Object.create(connection.config ?? null) as object });
+  watchErrors(other);
+  try {
+    await query(other, `KILL QUERY ${connection.threadId}`);
+  } finally {
+    other.destroy();
+  }
+}

@@ -1,0 +1,72 @@
+// What a statement's text tells, on MariaDB and MySQL, of what it can do to the transaction.
+import { isSavepointRollback, quoting, statementsOf, withoutPreamble } from "../sql-text.js";
+
+export type Kind =
+  /** It cannot commit: the server lets no trigger or function do so. */
+  | "plain"
+  | "begin"
+  | "commit"
+  | "rollback"
+  /** One statement that either commits before it runs, as DDL does, or does not commit. */
+  | "single"
+  /** A procedure, or several statements. It can do anything, in any order. */
+  | "script";
+
+const plain =
+  /^(select|insert|update|delete|replace|with|values|show|explain|describe|do|kill|use|load\s+data|savepoint|release|prepare|deallocate|get|(create(\s+or\s+replace)?|drop)\s+temporary\s+table|set(?![^]*(autocommit|password|role|statement)))\b/i;
+
+const single =
+  /^(create|alter|drop|rename|truncate|analyze|check|optimize|repair|flush|grant|revoke|unlock|set(?!\s+statement))\b/i;
+
+export function kindOf(sql: string, quoted = quoting.mysql): Kind {
+  if (plain.test(sql) && !sql.includes(";")) return "plain";
+  const statements = statementsOf(sql, quoted);
+  if (statements.every((each) => plain.test(each) || isSavepointRollback(each))) return "plain";
+  const [first = ""] = statements;
+  if (statements.length > 1) return "script";
+  if (/^(begin(\s+work)?\s*$|start\s+transaction\b)/i.test(first)) return "begin";
+  if (/^commit\b/i.test(first)) return "commit";
+  if (/^rollback\b/i.test(first)) return "rollback";
+  return single.test(first) ? "single" : "script";
+}
+
+export function refuseTableLocks(sql: string): void {
+  if (/^lock\b/i.test(withoutPreamble(sql))) {
+    throw new Error("LOCK TABLES would commit the transaction; use SELECT … FOR UPDATE");
+  }
+}
+
+/** Whether this is DDL that can fail half done. */
+export function isStepwise(sql: string): boolean {
+  return /^(drop\b[^]*,|create\s+or\s+replace\b)/i.test(withoutPreamble(sql));
+}
+
+/** Whether the statement reads what the one before it has left behind. */
+export function readsDiagnostics(sql: string): boolean {
+  return /row_count|found_rows|warnings|errors|warning_count|error_count|diagnostics/i.test(sql);
+}
+
+/** Whether the statement touches no table and calls no function that could. */
+export function readsOnlyDiagnostics(sql: string): boolean {
+  const rest = withoutPreamble(sql).replace(
+    /\b(row_count|found_rows|last_insert_id|count)\s*\(\*?\s*\)/gi,
+    "",
+  );
+  return /^(select|show|get|set\s+@)/i.test(rest) && !/\(|;\s*\S|\bfrom\b|\bfor\b/i.test(rest);
+}
+
+const name = String.raw`(?:\`(?:[^\`]|\`\`)+\`|[\w$]+)`;
+const modifiers = String.raw`(?:\s+(?:low_priority|high_priority|delayed|quick|ignore|into|from))*`;
+const temporary = String.raw`create(?:\s+or\s+replace)?\s+temporary\s+table(?:\s+if\s+not\s+exists)?`;
+const oneTarget = new RegExp(
+  String.raw`^(?:(?:insert|replace|update|delete)${modifiers}|${temporary})\s+(${name}(?:\.${name})?)(?=\s*(?:\(|;?\s*$|(?:set|values?|select|where|order|limit|as\s+select|engine|like)\b))`,
+  "i",
+);
+
+/** The one table that a plain statement writes to; "" if it is none, and undefined if unclear. */
+export function targetOf(sql: string): string | undefined {
+  const text = withoutPreamble(sql);
+  if (text.includes(";") && statementsOf(text, quoting.mysql).length > 1) return undefined;
+  if (!/^(insert|replace|update|delete|create|load|with)\b/i.test(text)) return "";
+  return oneTarget.exec(text)?.[1];
+}

@@ -1,0 +1,77 @@
+import { read } from "../../errors/inspect.js";
+import type { TxOptions } from "../../tx/tx-types.js";
+import type { Commands, Lease, Step } from "../lease.js";
+import type { Effect } from "../state.js";
+import { type Answer, type Dialect, sqlOf } from "./dialect.js";
+import { isCommit } from "./sql-text.js";
+
+/** A database of better-sqlite3. */
+interface Database {
+  readonly inTransaction: boolean;
+  exec(sql: string): unknown;
+  pragma(sql: string, options?: { simple: true }): unknown;
+  close(): unknown;
+}
+
+export function isSqliteDatabase(database: unknown): database is Database {
+  return typeof read(database, "inTransaction") === "boolean";
+}
+
+export class Sqlite implements Dialect {
+  readonly isolationLevels = ["serializable"] as const;
+  readonly readOnly = true;
+  readonly isServer = false;
+  restore: Dialect["restore"];
+
+  constructor(
+    private readonly database: Database,
+    private readonly lease: Lease,
+  ) {}
+
+  async step(step: Step, commands: Commands, { readOnly }: TxOptions): Promise<Effect> {
+    const { database } = this;
+    const sql = sqlOf(step, commands);
+    if (commands.send) await commands.send(sql);
+    else database.exec(sql);
+    // The pragma belongs to the connection, which may have it set for good.
+    if (step === "begin" && readOnly && !database.pragma("query_only", { simple: true })) {
+      database.pragma("query_only = ON");
+      this.restore = () => Promise.resolve(database.pragma("query_only = OFF"));
+    }
+    return "open";
+  }
+
+  /** After an I/O error, only the next recovery of the journal tells. */
+  isRefusal(error: unknown): boolean {
+    return !String(read(error, "code")).startsWith("SQLITE_IOERR");
+  }
+
+  effectOf(sql: string, answer: Answer): Effect {
+    if (!this.isIdle()) return "open";
+    if (!isCommit(sql)) return "rolled back";
+    if (!answer.failed) return "committed";
+    return this.isRefusal(answer.error) ? "rolled back" : "unknown";
+  }
+
+  ask(sql: string, answer: Answer): Promise<Effect> {
+    return Promise.resolve(this.effectOf(sql, answer));
+  }
+
+  mayCommit(sql: string): boolean {
+    return isCommit(sql);
+  }
+
+  isIdle(): boolean {
+    return !this.database.inTransaction;
+  }
+
+  /** The driver is synchronous, so only promises stand between a stream's start and its failure. */
+  drain(): Promise<unknown> {
+    return new Promise((resolve) => setImmediate(resolve));
+  }
+
+  close(): void {
+    if (this.lease.close) this.lease.close();
+    else this.database.close();
+  }
+}

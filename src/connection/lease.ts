@@ -1,0 +1,52 @@
+// What a provider gives the engine: a connection, and the body's statements.
+
+/** The commands that open and end a transaction or a savepoint. */
+export type Step = "begin" | "commit" | "rollback" | "savepoint" | "release" | "rollbackTo";
+
+/** How the steps of one transaction or savepoint are sent. By default, straight to the driver. */
+export interface Commands {
+  /** The name of the savepoint. */
+  readonly name: string;
+  /** Sends a step through the library, so that its listeners hear. Gives the driver's response. */
+  readonly send?: (sql: string) => Promise<unknown>;
+  /** Runs the library's own command for a step, on a database that has no dialect here. */
+  readonly step?: (step: Step) => Promise<unknown>;
+}
+
+/** A connection that is lent for one transaction. */
+export interface Lease {
+  /** The name of the driver's package, such as "pg". */
+  readonly driver: string;
+  /** The driver's own connection; for mysql2, the one with callbacks. */
+  readonly connection: unknown;
+  readonly commands?: Commands;
+  /** Milliseconds that a savepoint waits for another that is doing nothing. */
+  readonly savepointWait?: number | undefined;
+  /** Why the library has given the connection up, if it has. */
+  readonly lost?: () => unknown;
+  /** The library's way to stop the running statement. */
+  readonly cancel?: (() => Promise<unknown>) | undefined;
+  /** The library's way to close the connection. */
+  readonly close?: () => void;
+  /** Gives the connection back. One that the engine has closed must not be lent again. */
+  release(isClosed: boolean): unknown;
+}
+
+/** A statement of the body's, not yet sent. */
+export interface Statement {
+  readonly sql: string;
+  /** Settles when the connection is free again. */
+  readonly send: () => Promise<unknown>;
+  /** Throws if whoever asked has stopped waiting, so that the statement must not be sent. */
+  readonly checkWanted?: (() => void) | undefined;
+  /** Present if its rows flow at the pace of the body. */
+  readonly flow?: Flow;
+}
+
+/** A stream, cursor or COPY, which holds the connection until the body is done with it. */
+export interface Flow {
+  /** Whether nobody is at its other end. It is asked now and then, once the body has returned. */
+  isAbandoned(): boolean;
+  /** Ends it early, in such a way that it cannot be taken for complete. */
+  stop(error: Error): void;
+}

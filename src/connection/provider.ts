@@ -1,0 +1,128 @@
+// The engine as a provider sees it: begin on a lease or inside a handle, and make a `Tx` of that.
+import { read } from "../errors/inspect.js";
+import { invalid } from "../errors/invalid-parameter-error.js";
+import type { Artefact } from "../match/artefact-types.js";
+import { deadlock, serializationFailure, sqliteBusy } from "../sql/artefacts.js";
+import type { Tx, TxOptions } from "../tx/tx-types.js";
+import type { Answer } from "./dialects/dialect.js";
+import type { Commands, Lease } from "./lease.js";
+import { Session } from "./session.js";
+import { Transaction } from "./transaction.js";
+
+export const retryable: readonly Artefact[] = [deadlock, serializationFailure, sqliteBusy];
+
+/** Where a handle keeps its transaction. Registered, so that the two builds share one engine. */
+export const transactionKey = Symbol.for("tackle.transaction");
+
+export function transactionOf(holder: unknown): Transaction | undefined {
+  // Only providers set this key.
+  return read(holder, transactionKey) as Transaction | undefined;
+}
+
+/** Begins a transaction, which gives the connection back when it ends, or now if it cannot begin. */
+export async function beginOn(lease: Lease, options: TxOptions): Promise<Transaction> {
+  let session: Session<Transaction>;
+  try {
+    session = new Session(lease, options);
+  } catch (error) {
+    await lease.release(false);
+    throw error;
+  }
+  const commands = lease.commands ?? { name: "" };
+  const transaction = new Transaction(session, undefined, { commands, signal: options.signal });
+  await transaction.begin();
+  return transaction;
+}
+
+/** Opens a savepoint, once those before it have ended. */
+export async function beginInside(
+  parent: Transaction,
+  options: TxOptions,
+  commands: Commands = { name: `tackle_${parent.depth + 1}` },
+): Promise<Transaction> {
+  for (const name of ["retry", "isolationLevel", "readOnly"] as const) {
+    const mend = "a savepoint cannot have it, so set it on the outermost transaction";
+    if (options[name]) throw invalid(`options.${name}`, options[name], mend);
+  }
+  const savepoint = new Transaction(parent.session, parent, { commands, signal: options.signal });
+  await parent.waitForSavepoints(new Promise<void>((resolve) => savepoint.onEnd(resolve)));
+  await savepoint.begin();
+  return savepoint;
+}
+
+/** Calls a savepoint's body, where whoever follows the transaction can see it. */
+export function callBody(transaction: Transaction, handle: unknown, body: () => unknown): unknown {
+  const { follower } = transaction.session;
+  if (!follower) return body();
+  const onEnd = (listener: () => void): void => transaction.onEnd(listener);
+  return follower({ handle, hooks: transaction.hooks, onEnd }, body);
+}
+
+export interface TxEvents {
+  /** Resolves when the statements that the body started and did not await have arrived. */
+  readonly beforeCommit?: () => Promise<unknown>;
+  /** Hears of the end, with the body's result or else the error that the caller gets. */
+  readonly afterEnd?: (result: Answer) => unknown;
+}
+
+export function txOf<Handle>(
+  transaction: Transaction,
+  handle: Handle,
+  { beforeCommit, afterEnd }: TxEvents = {},
+): Tx<Handle> {
+  const { session } = transaction;
+  let result: Answer | undefined;
+  return {
+    handle,
+    hooks: transaction.hooks,
+    watchesSignal: true,
+    async commit() {
+      // By default one tick, in which an `await` in a helper reaches its lazy query's `then`.
+      await beforeCommit?.();
+      try {
+        await transaction.commit();
+      } catch (error) {
+        result = { failed: true, error };
+        throw error;
+      } finally {
+        afterEnd?.(result ?? { failed: false, response: undefined });
+      }
+    },
+    async rollback() {
+      const error = result?.failed ? result.error : undefined;
+      try {
+        await revokeRelease(transaction);
+        await transaction.rollback(error);
+      } finally {
+        afterEnd?.({ failed: true, error: error ?? transaction.ended?.error });
+      }
+    },
+    async "~run"(body) {
+      session.bodies++;
+      try {
+        const response = await callBody(transaction, handle, body);
+        result = { failed: false, response };
+        return response;
+      } catch (error) {
+        result = { failed: true, error };
+        // A task of the body's is still at work, and will have its clean-up refused.
+        if (session.statements > 0 && !transaction.parent) session.connection.isSpoiled = true;
+        throw error;
+      } finally {
+        session.bodies--;
+      }
+    },
+    "~endedBy": () => session.state.cause,
+    "~follow": (follower) => (session.follower = follower),
+  };
+}
+
+/** A savepoint that its body has released cannot be undone alone, so all the rest goes too. */
+async function revokeRelease({ kind, ending, session }: Transaction): Promise<void> {
+  if (kind !== "savepoint" || (await ending)?.outcome !== "committed") return;
+  await session.queue.enter();
+  await session.catchUp();
+  const why = new Error("A savepoint's body failed after it had released the savepoint");
+  session.state.apply("rolled back", why);
+  session.queue.leave();
+}

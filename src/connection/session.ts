@@ -1,0 +1,246 @@
+import { TxAbortedError } from "../errors/tx-errors.js";
+import { findError } from "../match/search.js";
+import { readOnlyViolation } from "../sql/artefacts.js";
+import type { Follower, TxOptions } from "../tx/tx-types.js";
+import { Connection } from "./connection.js";
+import type { Answer, Dialect } from "./dialects/dialect.js";
+import { dialectFor } from "./dialects/index.js";
+import { isBareCommand } from "./dialects/sql-text.js";
+import type { Commands, Lease, Statement, Step } from "./lease.js";
+import { Queue } from "./queue.js";
+import { type Effect, State } from "./state.js";
+
+/** A transaction or a savepoint, as far as the database is concerned. */
+export interface Nested {
+  readonly commands: Commands;
+  /** Whether the library had opened it before the engine came. */
+  readonly isAdopted: boolean;
+  /**
+   * What it is on the server. After DDL on MariaDB, one that the library opened is "nothing": its
+   * statements commit one by one, and a savepoint in it becomes a transaction.
+   */
+  kind: "transaction" | "savepoint" | "nothing";
+}
+
+/** A statement whose effect the server has yet to be asked about. */
+interface Doubt {
+  readonly sql: string;
+  readonly answer: Answer;
+}
+
+/**
+ * Follows the one transaction on a connection: sends its steps, and learns from the dialect what
+ * each statement did to it. Its async methods are called while holding a turn in `queue`.
+ */
+export class Session<Member extends Nested> {
+  readonly dialect: Dialect;
+  readonly connection: Connection;
+  readonly state = new State();
+  readonly queue = new Queue();
+  /** The transaction, then its open savepoints. Only the last may run statements. */
+  readonly stack: Member[] = [];
+  /** Whether COMMIT is sent and unanswered. */
+  isCommitting = false;
+  /** How many bodies are running, and how many of their statements are running or waiting. */
+  bodies = 0;
+  statements = 0;
+  follower: Follower | undefined;
+
+  private doubt: Doubt | undefined;
+  /** The statement that is sent and unanswered. */
+  private unanswered: string | undefined;
+
+  constructor(
+    readonly lease: Lease,
+    private readonly options: TxOptions,
+    private readonly isReadOnly = options.readOnly,
+  ) {
+    this.dialect = dialectFor(lease, options);
+    this.connection = new Connection(lease, this.dialect);
+  }
+
+  get top(): Member | undefined {
+    return this.stack[this.stack.length - 1];
+  }
+
+  /** Brings the state up to date, before a step or before the statement `next`. */
+  catchUp(next?: string): Promise<void> | undefined {
+    const { doubt, state, dialect } = this;
+    if (!state.isAlive) return undefined;
+    const lost = this.connection.lost();
+    if (lost || this.connection.isClosed) this.lose(lost);
+    else if (dialect.isIdle?.()) state.apply("unknown");
+    else if (doubt && !(next && dialect.mayAskAfter?.(next))) return this.resolve(doubt);
+    return undefined;
+  }
+
+  /** Sends what the dialect needs in order to judge a statement afterwards. A throw refuses it. */
+  prepare(sql: string): Promise<void> | undefined {
+    if (this.top?.kind === "nothing") return undefined;
+    const probe = this.dialect.prepare?.(sql);
+    if (!probe) return undefined;
+    return this.connection
+      .call(() => probe)
+      .catch((error: unknown) => {
+        this.lose(error);
+        throw error;
+      });
+  }
+
+  send({ sql, send }: Statement): Promise<unknown> {
+    this.unanswered = sql;
+    return this.connection.call(send);
+  }
+
+  /** Takes note of the answer to a statement. Gives a promise only if there is more to do. */
+  judge(sql: string, answer: Answer): Promise<void> | undefined {
+    const { state } = this;
+    this.unanswered = undefined;
+    if (answer.failed) this.noteFailure(answer.error);
+    else state.hasWork ||= !isBareCommand(sql);
+    if (this.top?.kind === "nothing" || this.connection.isClosed) return undefined;
+
+    const effect = this.dialect.effectOf(sql, answer);
+    if (effect === "open" && state.status === "open") return undefined;
+    if (effect !== "ask now" && effect !== "ask later") {
+      // With a doubt open, this was a read that had to come first, and that doubt's answer covers it.
+      return this.doubt ? undefined : this.apply(effect, errorOf(answer));
+    }
+    this.doubt ??= { sql, answer };
+    return effect === "ask now" ? this.resolve(this.doubt) : undefined;
+  }
+
+  async open(member: Member): Promise<void> {
+    const { top } = this;
+    if (top) {
+      const effect = await this.step(member, "savepoint");
+      const hasNoTransaction = top.kind === "nothing" ? effect !== "open" : effect === "split";
+      if (top.isAdopted && hasNoTransaction) this.leaveAdopted(member);
+      else this.expect(effect === "split" ? "unknown" : effect);
+    }
+    this.stack.push(member);
+    if (member.kind === "transaction") await this.step(member, "begin");
+  }
+
+  /** Commits a transaction or releases a savepoint. If it throws, `rollBack` must follow. */
+  async commit(member: Member): Promise<void> {
+    if (!this.isOutermost(member)) {
+      if (member.kind === "savepoint") await this.step(member, "release");
+      return;
+    }
+    this.isCommitting = true;
+    try {
+      this.expect(await this.step(member, "commit"));
+    } finally {
+      this.isCommitting = false;
+    }
+    this.state.apply("committed");
+  }
+
+  /** Rolls back to a savepoint, or rolls back whatever is open. */
+  async rollBack(member: Member): Promise<void> {
+    const { state, dialect } = this;
+    if (!this.isOutermost(member)) {
+      if (member.kind === "nothing" || !state.isAlive) return;
+      await this.step(member, "rollbackTo");
+      return state.apply("open");
+    }
+    state.apply("rolled back");
+    if (this.connection.isClosed || dialect.isIdle?.()) return;
+    state.apply(await this.step(member, "rollback"));
+  }
+
+  /** Closes the connection. What was in doubt can no longer be learnt. */
+  lose(cause: unknown): void {
+    const { state } = this;
+    const unjudged = [this.doubt?.sql, this.unanswered];
+    const mayHaveCommitted =
+      this.isCommitting || unjudged.some((sql) => sql && this.dialect.mayCommit(sql));
+    this.doubt = undefined;
+    this.connection.close(cause);
+    if (state.isAlive) state.apply(mayHaveCommitted ? "unknown" : "rolled back", cause);
+  }
+
+  private async resolve({ sql, answer }: Doubt): Promise<void> {
+    const { connection } = this;
+    const cause = errorOf(answer);
+    let effect: Effect;
+    try {
+      if (connection.lost()) throw connection.lost();
+      effect = await connection.call(() => this.dialect.ask(sql, answer));
+    } catch (error) {
+      // After a time-out in the driver, the statement still runs and holds its locks.
+      if (!connection.isClosed && !this.dialect.lost?.()) connection.cancel();
+      return this.lose(cause ?? error);
+    }
+    this.doubt = undefined;
+    await this.apply(effect, cause);
+  }
+
+  private async apply(effect: Effect, cause: unknown): Promise<void> {
+    const { state, stack } = this;
+    state.apply(effect, cause);
+    if (effect === "split" || (effect === "partial" && this.dialect.commitsOnDdl)) {
+      this.leaveAdopted(stack.find(({ isAdopted }) => !isAdopted));
+    }
+    if (effect !== "split" && effect !== "chained") return;
+    // The body has not asked to end, so what follows gets a transaction, and its savepoints, again.
+    try {
+      for (const member of stack) {
+        if (member.kind === "savepoint") await this.step(member, "savepoint");
+        if (member.kind === "transaction" && effect === "split") await this.step(member, "begin");
+      }
+    } catch {
+      // The step's error is now the state's cause, and comes with the next refusal.
+    }
+  }
+
+  /** What the library opened is over and stays so, as it would without tackle. */
+  private leaveAdopted(heir: Member | undefined): void {
+    for (const member of this.stack) if (member.isAdopted) member.kind = "nothing";
+    if (heir) heir.kind = "transaction";
+    if (!heir || !this.stack.includes(heir)) this.state.reset();
+  }
+
+  private async step(member: Member, step: Step): Promise<Effect> {
+    const { connection, dialect, state } = this;
+    const send = (each: Step): Promise<Effect> =>
+      connection.call(() => dialect.step(each, member.commands, this.options));
+    try {
+      return await send(step);
+    } catch (error) {
+      this.noteFailure(error);
+      let isRefused = step !== "rollback" && !connection.isClosed && dialect.isRefusal(error);
+      // A pooler that has lost its server speaks for it. Only a session that lives on is believed.
+      if (isRefused && step === "commit" && !dialect.isIdle?.()) {
+        isRefused = await send("rollback").then(Boolean, () => false);
+      }
+      // Without its savepoint, or back at it, the transaction would keep work that failed.
+      if (isRefused) state.apply("rolled back", error);
+      else this.lose(error);
+      throw error;
+    }
+  }
+
+  /** Throws if a step has shown that the transaction was not as it seemed. */
+  private expect(effect: Effect): void {
+    if (effect === "open") return;
+    this.state.apply(effect);
+    throw new TxAbortedError();
+  }
+
+  /** After a failover, a pooled session stays read-only, and every retry would get it again. */
+  private noteFailure(error: unknown): void {
+    if (!this.isReadOnly && findError(error, readOnlyViolation)) {
+      this.connection.isSpoiled = true;
+    }
+  }
+
+  private isOutermost(member: Member): boolean {
+    return member.kind === "transaction" || member === this.stack[0];
+  }
+}
+
+function errorOf(answer: Answer): unknown {
+  return answer.failed ? answer.error : undefined;
+}

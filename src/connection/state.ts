@@ -1,0 +1,77 @@
+// Where a transaction stands, and every way in which that can change.
+
+export type Status =
+  | "open"
+  /** It can only be rolled back, whole or to a savepoint. */
+  | "failed"
+  | "rolled back"
+  | "committed"
+  | "unknown";
+
+/** What a statement or a step did to the transaction. */
+export type Effect =
+  /** Nothing; or, after a failure, it went back to a savepoint. */
+  | "open"
+  | "failed"
+  | "rolled back"
+  /** The body asked for a commit, and got it. */
+  | "committed"
+  /** The work so far was committed along the way, and the rest needs a new transaction. */
+  | "split"
+  /** The same, but a new transaction is already open. */
+  | "chained"
+  /** The transaction is over, with some work committed and some not. */
+  | "partial"
+  | "unknown";
+
+const whileAlive: Record<Effect, Status> = {
+  open: "open",
+  failed: "failed",
+  "rolled back": "rolled back",
+  committed: "committed",
+  split: "open",
+  chained: "open",
+  partial: "rolled back",
+  unknown: "unknown",
+};
+
+/** An effect that is not listed for a status changes nothing. */
+const transitions: Record<Status, Partial<Record<Effect, Status>>> = {
+  open: whileAlive,
+  failed: whileAlive,
+  // The final ROLLBACK can still show that a table without transactions has kept something.
+  "rolled back": { partial: "rolled back", unknown: "unknown" },
+  committed: {},
+  unknown: {},
+};
+
+export class State {
+  status: Status = "open";
+  /** The error that took the transaction out of "open", if one did. */
+  cause: unknown;
+  /** How often work has been committed. */
+  commits = 0;
+  /** Whether a statement has succeeded since the last commit. */
+  hasWork = false;
+
+  get isAlive(): boolean {
+    return this.status === "open" || this.status === "failed";
+  }
+
+  apply(effect: Effect, cause?: unknown): void {
+    const next = transitions[this.status][effect];
+    if (!next) return;
+    const isCommit = effect === "committed" || effect === "split" || effect === "chained";
+    if (effect === "partial" || (isCommit && this.hasWork)) this.commits++;
+    if (effect === "split") this.hasWork = false;
+    this.status = next;
+    this.cause = next === "open" ? undefined : (this.cause ?? cause);
+  }
+
+  /** For a connection that goes on after its transaction, as the library that opened it would. */
+  reset(): void {
+    this.status = "open";
+    this.cause = undefined;
+    this.hasWork = false;
+  }
+}

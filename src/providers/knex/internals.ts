@@ -1,0 +1,119 @@
+// What tackle/knex takes from knex beyond its documented API, and the check that it is all there.
+import type { EventEmitter } from "node:events";
+import type { Readable } from "node:stream";
+import type { Knex } from "knex";
+import type { Step } from "../../connection/lease.js";
+import { read } from "../../errors/inspect.js";
+
+export type Callback = (handle: Knex.Transaction) => unknown;
+
+export type Query =
+  string | { readonly sql: string; readonly timeout?: number; readonly cancelOnTimeout?: boolean };
+
+export interface Connection extends Partial<Pick<EventEmitter, "on">> {
+  /** Why knex will not use the connection again. */
+  __knex__disposed?: unknown;
+  /** knex's events name the transaction by this mark. */
+  __knexTxId?: string;
+}
+
+export interface Client extends Pick<EventEmitter, "emit"> {
+  readonly driverName: string;
+  readonly canCancelQuery: boolean;
+  readonly transacting?: boolean;
+  readonly config: {
+    readonly acquireConnectionTimeout?: number;
+    readonly connectionPool?: unknown;
+  };
+  readonly logger: { warn(message: string): void };
+  readonly pool?: object;
+  readonly version?: unknown;
+  readonly driver?: unknown;
+  readonly connectionSettings?: unknown;
+  readonly valueForUndefined?: unknown;
+  query: (connection: Connection, query: Query) => Promise<unknown>;
+  stream: (
+    connection: Connection,
+    query: Query,
+    to: Readable,
+    options: unknown,
+  ) => Promise<unknown>;
+  /** Only a handle's own `transaction` method passes `outer`. */
+  transaction: (callback: Callback, config?: object, outer?: object | null) => KnexTransaction;
+  cancelQuery: (connection: Connection) => Promise<unknown>;
+  queryBuilder(): object;
+  acquireConnection(): Promise<Connection>;
+  destroyRawConnection(connection: Connection): Promise<unknown>;
+}
+
+/** The object behind a handle, which its methods forward to. */
+export interface Context {
+  client: Client;
+  userParams: object;
+  queryBuilder(): { table(name: unknown, options: unknown): unknown };
+  batchInsert: (...args: unknown[]) => unknown;
+  _transaction(callback: Callback | undefined, config: object, outer: object): unknown;
+}
+
+type Steps = Record<Step, (connection: Connection, value?: unknown) => unknown>;
+
+/** What knex's `transaction` method returns. */
+export interface KnexTransaction extends Steps, PromiseLike<unknown> {
+  readonly txid: string;
+  readonly client: Client;
+  /** The client behind the handle. knex makes it just before it begins. */
+  readonly trxClient: Client;
+  readonly outerTx?: KnexTransaction | null;
+  /** The handle, on newer versions. */
+  readonly transactor?: Knex.Transaction;
+  readonly readOnly?: boolean;
+  readonly doNotRejectOnRollback?: boolean;
+  readonly _promise: Promise<unknown>;
+  readonly _resolver: (value: unknown) => void;
+  readonly _rejecter: (error: unknown) => void;
+  _completed: boolean;
+  /** knex starts the next savepoint when this resolves. */
+  _lastChild: Promise<unknown>;
+  acquireConnection: (
+    config: unknown,
+    use: (connection: Connection) => unknown,
+  ) => Promise<unknown>;
+}
+
+const steps = ["begin", "commit", "rollback", "savepoint", "release", "rollbackTo"];
+const state = ["_promise", "_lastChild", "_resolver", "_rejecter", "trxClient"];
+const onClient = ["transaction", "query", "stream", "acquireConnection", "config"];
+
+export function checkClient(client: unknown): void {
+  check(client, onClient);
+}
+
+export function checkTransaction(transaction: unknown): asserts transaction is KnexTransaction {
+  check(transaction, [...steps, ...state, "query", "acquireConnection"]);
+}
+
+export function contextOf(handle: Knex): Context {
+  const context = read(handle, "context");
+  check(context, ["_transaction", "batchInsert"]);
+  return context as Context;
+}
+
+/** A handle that knex made keeps its transaction in a closure, and shows it only to `_transaction`. */
+export function knexTransactionOf(handle: Knex): KnexTransaction {
+  const method = read(contextOf(handle), "transaction");
+  const spy = { _transaction: (...args: unknown[]) => args[2] };
+  const found: unknown = typeof method === "function" ? method.call(spy) : undefined;
+  checkTransaction(found);
+  return found;
+}
+
+/** The methods of an object's class, without what knex or tackle has set on the object. */
+export function inherited<T extends Client | KnexTransaction>(object: T): T {
+  return (object.constructor as { prototype: T }).prototype;
+}
+
+function check(object: unknown, names: readonly string[]): void {
+  const missing = names.find((name) => read(object, name) === undefined);
+  if (missing)
+    throw new Error(`This knex has no "${missing}", which tackle/knex needs; use knex 3`);
+}

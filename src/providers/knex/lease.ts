@@ -1,0 +1,102 @@
+import type { Commands, Lease, Step } from "../../connection/lease.js";
+import { read, show } from "../../errors/inspect.js";
+import { type Client, type Connection, inherited, type KnexTransaction } from "./internals.js";
+
+/** What knex's own code reads of a transaction in order to run one of its steps. */
+export interface Identity {
+  /** The methods of this driver's kind of transaction. */
+  readonly methods: KnexTransaction;
+  readonly txid: string;
+  /** The client that it was opened on, and the one behind its handle. */
+  readonly client: Client;
+  readonly trxClient: Client;
+}
+
+export function identityOf(transaction: KnexTransaction): Identity {
+  const { txid, client, trxClient } = transaction;
+  return { methods: inherited(transaction), txid, client, trxClient };
+}
+
+/** Sends steps through knex, so that its events and its debug log tell of them. */
+export function commandsOf(identity: Identity, connection: Connection): Commands {
+  const { txid, client, trxClient, methods } = identity;
+
+  function send(sql: string): Promise<unknown> {
+    connection.__knexTxId = txid;
+    return inherited(trxClient).query.call(trxClient, connection, sql).then(responseOf);
+  }
+
+  /** knex's steps swallow errors and settle the transaction, so they run on a stand-in for it. */
+  function step(name: Step): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const standIn = Object.assign(Object.create(methods) as KnexTransaction, {
+        txid,
+        client,
+        trxClient,
+        outerTx: client.transacting ? {} : null,
+        doNotRejectOnRollback: true,
+        query: (_connection: Connection, sql: string) => send(sql),
+        _resolver: resolve,
+        _rejecter: (error: unknown) => reject(error ?? new Error(`The ${name} got no answer`)),
+      });
+      Promise.resolve(standIn[name](connection)).then(resolve, reject);
+    });
+  }
+
+  return { name: txid, send, step };
+}
+
+export function responseOf(query: unknown): unknown {
+  return read(query, "response");
+}
+
+/** The lease of a connection that knex holds until `release` is called. */
+export function leaseOf(identity: Identity, connection: Connection, release: () => unknown): Lease {
+  const { client } = identity;
+  const warn = (error: unknown): void =>
+    client.logger.warn(`tackle could not stop a statement or connection: ${show(error)}`);
+  // With a pool of the user's, knex has no settings for the second connection.
+  const canCancel = client.canCancelQuery && !client.config.connectionPool;
+  // A driver's own pool has no listener on a connection that is lent out, so a cut would crash.
+  if (client.config.connectionPool && !listenedTo.has(connection)) listenTo(connection);
+  return {
+    driver: client.driverName,
+    connection,
+    commands: commandsOf(identity, connection),
+    savepointWait: client.config.acquireConnectionTimeout,
+    lost: () => connection.__knex__disposed,
+    cancel: canCancel ? async () => client.cancelQuery(connection).catch(warn) : undefined,
+    close: () => void client.destroyRawConnection(connection).catch(warn),
+    release(isClosed) {
+      if (isClosed) connection.__knex__disposed ??= "closed by tackle";
+      return release();
+    },
+  };
+}
+
+const listenedTo = new WeakSet<Connection>();
+
+function listenTo(connection: Connection): void {
+  listenedTo.add(connection);
+  connection.on?.("error", (error: unknown) => (connection.__knex__disposed ??= error));
+}
+
+/** Takes a connection from the pool as this driver's transactions do: Oracle's mark it as theirs. */
+export function borrow(
+  methods: KnexTransaction,
+  client: Client,
+  txid: string,
+): Promise<[connection: Connection, release: () => Promise<unknown>]> {
+  return new Promise((resolve, reject) => {
+    const standIn = { client, txid, _rejecter: reject };
+    const use = (connection: Connection): Promise<void> =>
+      new Promise((done) => {
+        const release = (): Promise<unknown> => {
+          done();
+          return released;
+        };
+        resolve([connection, release]);
+      });
+    const released = methods.acquireConnection.call(standIn, undefined, use).catch(reject);
+  });
+}

@@ -1,0 +1,93 @@
+import type { Knex } from "knex";
+import { beginInside, beginOn, retryable, txOf } from "../../connection/provider.js";
+import type { Transaction } from "../../connection/transaction.js";
+import { read } from "../../errors/inspect.js";
+import { invalid } from "../../errors/invalid-parameter-error.js";
+import { currentHandleKey } from "../../tx/context.js";
+import type { Tx, TxOptions, TxProvider } from "../../tx/tx-types.js";
+import { addEndings, createHandle } from "./handle.js";
+import type { Client, Connection } from "./internals.js";
+import { borrow, commandsOf, leaseOf } from "./lease.js";
+import { followStatements } from "./statements.js";
+import { adopt, followSavepoints, refuseOracleSavepoints } from "./take-over.js";
+import { createTemplate, knownTemplate } from "./template.js";
+
+/** It names transactions and savepoints. knex's own names are "trx" and a number. */
+let count = 0;
+
+/**
+ * The transaction provider for a knex instance. On a transaction, it gives savepoints.
+ *
+ * @example
+ * ```ts
+ * await withTx(useKnex(db), async (tx) => {
+ *   await tx("orders").insert({ id: 1 });
+ *   // If this fails, only the savepoint is rolled back.
+ *   await trapTx(useKnex(tx), (savepoint) => savepoint("audit").insert({ order: 1 }));
+ * });
+ * ```
+ */
+export function useKnex(db: Knex): TxProvider<Knex.Transaction, Knex> {
+  if (typeof db !== "function" || typeof read(db, "transaction") !== "function") {
+    throw invalid("db", db, "pass a knex instance or transaction");
+  }
+  return {
+    begin(options) {
+      const current = (read(db, currentHandleKey) ?? db) as Knex.Transaction;
+      return current.isTransaction ? savepoint(current, options) : begin(db, options);
+    },
+    retryable,
+    root: db,
+    savepoints: useKnex,
+  };
+}
+
+async function begin(db: Knex, options: TxOptions): Promise<Tx<Knex.Transaction>> {
+  const client = db.client as Client;
+  const template = knownTemplate(client) ?? (await createTemplate(client));
+  const txid = `trx_${++count}`;
+  const [connection, release] = await borrow(template.transaction, client, txid);
+  const handle = createHandle(template, db, connection);
+  const identity = {
+    methods: template.transaction,
+    txid,
+    client,
+    trxClient: handle.client as Client,
+  };
+  return bind(handle, connection, await beginOn(leaseOf(identity, connection, release), options));
+}
+
+async function savepoint(db: Knex.Transaction, options: TxOptions): Promise<Tx<Knex.Transaction>> {
+  const client = db.client as Client;
+  refuseOracleSavepoints(client);
+  const parent = await adopt(db);
+  const template = knownTemplate(client) ?? (await createTemplate(client));
+  const connection = parent.session.lease.connection as Connection;
+  const handle = Object.assign(createHandle(template, db, connection), { parentTransaction: db });
+  const identity = {
+    methods: template.transaction,
+    txid: `trx_${++count}`,
+    client,
+    trxClient: handle.client as Client,
+  };
+  return bind(
+    handle,
+    connection,
+    await beginInside(parent, options, commandsOf(identity, connection)),
+  );
+}
+
+function bind(
+  handle: Knex.Transaction,
+  connection: Connection,
+  transaction: Transaction,
+): Tx<Knex.Transaction> {
+  const client = handle.client as Client;
+  followStatements(client, connection, transaction);
+  followSavepoints(client, transaction, handle);
+  const settle = addEndings(handle, transaction);
+  return txOf(transaction, handle, {
+    afterEnd: (result) =>
+      result.failed ? settle(false, result.error) : settle(true, result.response),
+  });
+}

@@ -1,0 +1,66 @@
+import { transactionKey } from "../../connection/provider.js";
+import type { Transaction } from "../../connection/transaction.js";
+import { type Client, type Connection, inherited, type Query } from "./internals.js";
+import { responseOf } from "./lease.js";
+import { runStreamed } from "./streams.js";
+
+/** Sends the statements of a handle's client through the engine. */
+export function followStatements(
+  client: Client,
+  connection: Connection,
+  transaction: Transaction,
+): void {
+  const { query, stream, cancelQuery } = inherited(client);
+  /** How many statements have timed out unsent, for which knex has yet to call `cancelQuery`. */
+  let expired = 0;
+
+  /** The connection, marked as this transaction's. */
+  function mine(given: Connection): Connection {
+    if (given !== connection) throw new Error("Invalid connection for transaction query.");
+    connection.__knexTxId = transaction.commands.name;
+    return connection;
+  }
+
+  async function run(on: Connection, sent: Query, checkWanted?: () => void): Promise<unknown> {
+    mine(on);
+    let result: unknown;
+    // The engine needs the driver's response, and knex the object that holds it.
+    const send = async (): Promise<unknown> =>
+      responseOf((result = await query.call(client, mine(on), sent)));
+    await transaction.run({ sql: textOf(sent), send, checkWanted });
+    return result;
+  }
+
+  /** knex's own timer starts just after this one, and would cancel whatever is running. */
+  function runInTime(on: Connection, sent: Query, timeout: number): Promise<unknown> {
+    let isLate = false;
+    const timer = setTimeout(() => {
+      isLate = true;
+      expired++;
+    }, timeout);
+    const checkWanted = (): void => {
+      clearTimeout(timer);
+      if (isLate) throw new Error(`The statement was not sent, as its ${timeout} ms had passed`);
+    };
+    return run(on, sent, checkWanted).finally(() => clearTimeout(timer));
+  }
+
+  Object.assign(client, { [transactionKey]: transaction });
+  client.query = (on, sent) =>
+    typeof sent !== "string" && sent.timeout && sent.cancelOnTimeout
+      ? runInTime(on, sent, sent.timeout)
+      : run(on, sent);
+  client.stream = (on, sent, to, options) =>
+    runStreamed(transaction, textOf(sent), to, () =>
+      stream.call(client, mine(on), sent, to, options),
+    );
+  client.cancelQuery = (on) => {
+    if (expired === 0) return cancelQuery.call(client, on);
+    expired--;
+    return Promise.resolve();
+  };
+}
+
+function textOf(query: Query): string {
+  return typeof query === "string" ? query : query.sql;
+}

@@ -1,0 +1,90 @@
+// knex builds each handle from nothing, some 150 functions, which is most of its time for a
+// transaction. Here one handle is built by knex for each instance, and the others inherit from it.
+import type { Knex } from "knex";
+import { read } from "../../errors/inspect.js";
+import {
+  type Callback,
+  checkClient,
+  checkTransaction,
+  type Client,
+  type Context,
+  contextOf,
+  inherited,
+  type KnexTransaction,
+} from "./internals.js";
+
+export interface Template {
+  /** The prototypes of a handle, of its context and of knex's transaction. */
+  readonly handle: object;
+  readonly context: Context;
+  readonly transaction: KnexTransaction;
+}
+
+const templates = new WeakMap<object, Template>();
+
+/** What belongs to one handle, and is not to be inherited. */
+const ownKeys =
+  /^(name|length|prototype|context|commit|rollback|savepoint|isCompleted|executionPromise|parentTransaction|_events|_eventsCount|_internalListeners)$/;
+
+/** The copies that `withUserParams` makes share the pool. The clients of handles share the config. */
+function keyOf(client: Client): object {
+  return client.pool ?? client.config;
+}
+
+export function knownTemplate(client: Client): Template | undefined {
+  return templates.get(keyOf(client));
+}
+
+/** Has knex build a handle, without a connection, and checks that its internals are as expected. */
+export async function createTemplate(client: Client): Promise<Template> {
+  checkClient(client);
+  const sample = await new Promise<[Knex.Transaction, KnexTransaction]>((resolve, reject) => {
+    // A handle's client would open a savepoint in the engine.
+    const { transaction: open } = client.transacting ? inherited(client) : client;
+    const config = { enforceForeignCheck: null };
+    const transaction: KnexTransaction = open.call(client, (handle) => resolve([handle, transaction]), config);
+    transaction.acquireConnection = (_config, use) => Promise.resolve(use({}));
+    transaction.begin = transaction.savepoint = () => Promise.resolve();
+    transaction.then(undefined, reject);
+  });
+  const [handle, transaction] = sample;
+  checkTransaction(transaction);
+
+  const shared = Object.entries(Object.getOwnPropertyDescriptors(handle)).filter(
+    ([key]) => !ownKeys.test(key),
+  );
+  const template = {
+    handle: Object.create(laterExtensions(client), Object.fromEntries(shared)) as object,
+    context: { ...contextOf(handle), transaction: openSavepoint },
+    transaction: inherited(transaction),
+  };
+  templates.set(keyOf(client), template);
+  return template;
+}
+
+function openSavepoint(this: Context, callback?: Callback, options?: object): unknown {
+  const doNotRejectOnRollback = read(options, "doNotRejectOnRollback") ?? true;
+  return this._transaction(callback, { ...options, doNotRejectOnRollback }, this);
+}
+
+/** The end of a handle's prototype chain: the methods that `QueryBuilder.extend` adds from now on. */
+function laterExtensions(client: Client): object {
+  const builder = client.queryBuilder();
+  const known = new Set<PropertyKey>();
+  for (let each: unknown = builder; each; each = Object.getPrototypeOf(each)) {
+    for (const key of Reflect.ownKeys(each)) known.add(key);
+  }
+  const isExtension = (key: PropertyKey): boolean => !known.has(key) && key in builder;
+
+  return new Proxy(Function.prototype, {
+    has: (target, key) => key in target || isExtension(key),
+    get(target, key, handle): unknown {
+      if (!isExtension(key)) return Reflect.get(target, key, handle);
+      return function (this: Knex, ...args: unknown[]): unknown {
+        const query = this.queryBuilder();
+        return (read(query, key) as (...args: unknown[]) => unknown).apply(query, args);
+      };
+    },
+    getPrototypeOf: (target) => target,
+  });
+}
