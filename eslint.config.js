@@ -12,8 +12,12 @@ const layers = {
   sql: ["errors", "match"],
   http: ["errors", "match"],
   connection: ["errors", "match", "scope", "trap", "tx", "sql"],
+  ambient: ["errors", "match", "tx"],
   providers: ["errors", "match", "scope", "trap", "tx", "sql", "connection"],
 };
+
+/** The only values that src/ imports from Node and from other packages. */
+const runtimeImports = { ambient: "node:async_hooks$", providers: "kysely$" };
 
 const others = (layer, allowed) =>
   Object.keys(layers).filter((name) => name !== layer && !allowed.includes(name));
@@ -30,9 +34,10 @@ const importRules = Object.entries(layers).map(([layer, allowed]) => ({
             message: "Imports point one way: see docs/contributing.md.",
           },
           {
-            regex: "^[^.]",
+            regex: `^(?!${runtimeImports[layer] ?? "$"})[^.]`,
             allowTypeImports: true,
-            message: "The library imports only types from Node and from other packages.",
+            message:
+              "The library imports hardly more than types from Node and from other packages.",
           },
         ],
       },

@@ -5,6 +5,12 @@ export default defineConfig({
     index: "src/index.ts",
     sql: "src/sql/index.ts",
     knex: "src/providers/knex/index.ts",
+    pg: "src/providers/pg/index.ts",
+    mysql2: "src/providers/mysql2/index.ts",
+    kysely: "src/providers/kysely/index.ts",
+    drizzle: "src/providers/drizzle/index.ts",
+    prisma: "src/providers/prisma/index.ts",
+    ambient: "src/ambient/index.ts",
     http: "src/http/index.ts",
     express: "src/http/adapters/express.ts",
     fastify: "src/http/adapters/fastify.ts",
@@ -15,6 +21,9 @@ export default defineConfig({
   format: ["esm", "cjs"],
   target: "es2022",
   platform: "neutral",
+  // Deno, and bundlers that target other runtimes, need the prefix.
+  removeNodeProtocol: false,
+  external: ["node:async_hooks"],
   clean: true,
   silent: true,
   // Without splitting, each CommonJS entry would hold its own copy of the core.

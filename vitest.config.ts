@@ -9,7 +9,10 @@ export default defineConfig({
     alias: [
       { find: /^tackle$/, replacement: source("index.ts") },
       { find: /^tackle\/(sql|http|ambient)$/, replacement: source("$1/index.ts") },
-{ find: /^tackle\/knex$/, replacement: source("providers/knex/index.ts") },
+      {
+        find: /^tackle\/(knex|pg|mysql2|kysely|drizzle|prisma)$/,
+        replacement: source("providers/$1/index.ts"),
+      },
       {
         find: /^tackle\/(express|fastify|koa|hono|nest)$/,
         replacement: source("http/adapters/$1.ts"),

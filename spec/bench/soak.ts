@@ -2,6 +2,7 @@
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import knex from "knex";
+import { connectKnex } from "../support/libraries.js";
 import { audit, createLedger, runTransfers } from "../support/load.js";
 import { startProxy } from "../support/proxy.js";
 import { createStore, databases } from "../support/store.js";
@@ -15,10 +16,9 @@ async function worker({ config, seed }) {
     ...config.connection,
     ...(proxy && { host: "127.0.0.1", port: proxy.port }),
   };
-  const pool = { min: 0, max: proxy ? 3 : 1 };
-  const db = knex({ ...config, connection, pool, log: { warn() {} } });
-  const outcomes = await runTransfers(db, proxy, { seed, count: 2500, workers: 3 });
-  await db.destroy();
+  const client = connectKnex({ ...config, connection, log: { warn() {} } }, proxy ? 3 : 1);
+  const outcomes = await runTransfers(client, proxy, { seed, count: 2500, workers: 3 });
+  await client.end();
   await proxy?.close();
   process.send(outcomes, () => process.disconnect());
 }

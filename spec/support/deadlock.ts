@@ -1,25 +1,38 @@
 import { setTimeout as sleep } from "node:timers/promises";
 
 /**
- * Makes `tx` the victim of a real deadlock, and rejects with its error. It leaves no rows.
- * `alongside` is called right after the fatal statement is started.
+ * Makes the transaction that `send` runs statements in the victim of a real deadlock. It leaves no
+ * rows. `fatal` must ask for the row 1000, and `alongside` is called right after it is started.
  */
-export async function loseDeadlock(tx, db, alongside = () => {}) {
+export async function deadlockOn(
+  send,
+  db,
+  { fatal = "insert into items (id) values (1000)", alongside = () => {} } = {},
+) {
+  await send("insert into items (id) values (2000)");
   const rival = await db.transaction();
-  const isPostgres = db.client.driverName === "pg";
-  // PostgreSQL picks whoever checks first, and MariaDB whoever has written less.
-  if (isPostgres) await rival.raw("set local deadlock_timeout = '20s'");
-  await rival("items").insert(Array.from({ length: 50 }, (_, index) => ({ id: 1000 + index })));
-  await tx("items").insert({ id: 2000 });
-  const blocked = rival("items").insert({ id: 2000 }).then();
-  await sleep(30);
+  let blocked;
   try {
-    const fatal = tx("items").insert({ id: 1000 }).then();
+    // PostgreSQL picks whoever checks first.
+    if (db.client.driverName === "pg") await rival.raw("set local deadlock_timeout = '20s'");
+    // MariaDB spares whoever has changed a table without transactions, and then whoever has written more.
+    else {
+      await rival.raw("create or replace temporary table ballast (id integer) engine = memory");
+      await rival.raw("insert into ballast values (1)");
+    }
+    await rival("items").insert(Array.from({ length: 200 }, (_, index) => ({ id: 1000 + index })));
+    blocked = rival("items").insert({ id: 2000 }).then();
+    await sleep(30);
+    const running = send(fatal);
     alongside();
-    await fatal;
+    await running;
   } finally {
     // PostgreSQL frees a victim's locks at once too, outside a savepoint.
-    await blocked;
-    await rival.rollback();
+    await Promise.resolve(blocked).finally(() => rival.rollback());
   }
+}
+
+/** The same for a handle of knex. It rejects with the deadlock's error. */
+export function loseDeadlock(tx, db, alongside?) {
+  return deadlockOn((sql) => tx.raw(sql).then(), db, { alongside });
 }

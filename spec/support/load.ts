@@ -1,12 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { trapTx, TxOutcomeUnknownError } from "tackle";
-import { useKnex } from "tackle/knex";
 import { connectionLost } from "tackle/sql";
 
 const accounts = Array.from({ length: 10 }, (_, id) => ({ id, balance: 1000 }));
 
 /** Numbers in [0, 1) from a linear congruential generator. */
-function seeded(seed) {
+export function seeded(seed) {
   let state = seed;
   return () => (state = (Math.imul(state, 1664525) + 1013904223) >>> 0) / 2 ** 32;
 }
@@ -20,8 +19,8 @@ export async function createLedger(db) {
   await db("accounts").insert(accounts);
 }
 
-/** Runs concurrent transfers while connections are cut. Gives each tag's reported outcome. */
-export async function runTransfers(db, proxy, { seed, count, workers }) {
+/** Runs concurrent transfers on a client from libraries.ts while connections are cut. Gives each tag's reported outcome. */
+export async function runTransfers({ provider, sql }, proxy, { seed, count, workers }) {
   const random = seeded(seed);
   const pick = (limit) => Math.floor(random() * limit);
   const jobs = Array.from({ length: count }, (_, index) => {
@@ -34,7 +33,6 @@ export async function runTransfers(db, proxy, { seed, count, workers }) {
     };
     return { row, fault: random(), choice: random() };
   });
-  const provider = useKnex(db);
   const retry = { attempts: 8, on: [...provider.retryable, connectionLost] };
   const outcomes = {};
 
@@ -44,7 +42,11 @@ export async function runTransfers(db, proxy, { seed, count, workers }) {
       if (fault < 0.04) void sleep(choice * 5).then(() => proxy?.cutOne(choice));
       else if (fault < 0.07) void proxy?.on(/COMMIT/, choice < 0.5 ? "cut before" : "cut after");
       const options = { isolationLevel: "serializable", retry };
-      const [error] = await trapTx(provider, (tx) => transfer(tx, row), options);
+      const [error] = await trapTx(
+        provider,
+        (tx) => transfer((text) => sql(tx, text), row),
+        options,
+      );
       const failure = error instanceof TxOutcomeUnknownError ? "unknown" : "failure";
       outcomes[row.tag] = error ? failure : "success";
     }
@@ -54,17 +56,15 @@ export async function runTransfers(db, proxy, { seed, count, workers }) {
 }
 
 /** Reads, then writes what it computed, so that only isolation keeps the sums right. */
-async function transfer(tx, row) {
-  await tx("transfers").insert(row);
+async function transfer(send, { tag, payer, payee, sum }) {
+  await send(`insert into transfers values ('${tag}', ${payer}, ${payee}, ${sum})`);
   for (const [id, change] of [
-    [row.payee, row.sum],
-    [row.payer, -row.sum],
+    [payee, sum],
+    [payer, -sum],
   ]) {
-    const { balance } = await tx("accounts").where({ id }).first();
+    const [{ balance }] = await send(`select balance from accounts where id = ${id}`);
     if (balance + change < 0) throw new Error("Too little money");
-    await tx("accounts")
-      .where({ id })
-      .update({ balance: balance + change });
+    await send(`update accounts set balance = ${balance + change} where id = ${id}`);
   }
 }
 

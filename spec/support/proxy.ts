@@ -50,6 +50,8 @@ export async function startProxy(host, port) {
      */
     on: (pattern, mode: `${"cut" | "stall"} ${"before" | "after"}` | "reset before") =>
       new Promise<void>((resolve) => (fault = { pattern, mode, resolve })),
+    /** Forgets a fault that has not happened. */
+    calm: () => (fault = undefined),
     async close() {
       cutAll();
       await once(server.close(), "close");

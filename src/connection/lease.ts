@@ -40,7 +40,7 @@ export interface Statement {
   /** Throws if whoever asked has stopped waiting, so that the statement must not be sent. */
   readonly checkWanted?: (() => void) | undefined;
   /** Present if its rows flow at the pace of the body. */
-  readonly flow?: Flow;
+  readonly flow?: Flow | undefined;
 }
 
 /** A stream, cursor or COPY, which holds the connection until the body is done with it. */

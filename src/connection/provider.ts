@@ -53,7 +53,7 @@ export async function beginInside(
 /** Calls a savepoint's body, where whoever follows the transaction can see it. */
 export function callBody(transaction: Transaction, handle: unknown, body: () => unknown): unknown {
   const { follower } = transaction.session;
-  if (!follower) return body();
+  if (!follower || !transaction.parent) return body();
   const onEnd = (listener: () => void): void => transaction.onEnd(listener);
   return follower({ handle, hooks: transaction.hooks, onEnd }, body);
 }

@@ -12,13 +12,14 @@ export const quoting = {
     /--.*|\/\*[^]*?\*\/|\bE'[^'\\]*(?:(?:\\[^]|'')[^'\\]*)*'|'[^']*'|"[^"]*"|(?<![\w$])(\$(?:[a-z_]\w*)?\$)[^]*?\1/gi,
 };
 
-/** The statements in a text, without comments and with nothing between their quotes. */
+/** The statements in a text, without comments and with empty literals. */
 export function statementsOf(sql: string, quoted: RegExp): string[] {
-  return sql
-    .replace(quoted, (token) => (/^[-#/]/.test(token) ? " " : "''"))
-    .split(";")
-    .map(withoutPreamble)
-    .filter(Boolean);
+  return sql.replace(quoted, blank).split(";").map(withoutPreamble).filter(Boolean);
+}
+
+function blank(token: string): string {
+  if (/^[-#/]/.test(token)) return " ";
+  return token.startsWith("`") && !token.includes(";") ? token : "''";
 }
 
 export function withoutPreamble(sql: string): string {

@@ -42,7 +42,11 @@ export async function createTemplate(client: Client): Promise<Template> {
     // A handle's client would open a savepoint in the engine.
     const { transaction: open } = client.transacting ? inherited(client) : client;
     const config = { enforceForeignCheck: null };
-    const transaction: KnexTransaction = open.call(client, (handle) => resolve([handle, transaction]), config);
+    const transaction: KnexTransaction = open.call(
+      client,
+      (handle) => resolve([handle, transaction]),
+      config,
+    );
     transaction.acquireConnection = (_config, use) => Promise.resolve(use({}));
     transaction.begin = transaction.savepoint = () => Promise.resolve();
     transaction.then(undefined, reject);

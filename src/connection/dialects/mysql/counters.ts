@@ -68,11 +68,12 @@ export class Activity {
     // The earlier work is lost. What the script wrote after that has committed by itself.
     if (this.count(writes) === 0) return "rolled back";
     if (!autocommits && this.count(/^Com_set_option$/) === 0) return "rolled back";
-    const endedAtTheRollback =
-      isVictim &&
-      this.count(/^Handler_rollback$/) === 1 &&
-      this.count(/^Com_(rollback|(re)?signal)$/) === 0;
-    return endedAtTheRollback ? "rolled back" : "unknown";
+    // The server rolled back, and no handler of the script's has had a say. That counts twice:
+    // once for the statement, and once for the transaction.
+    const isOneDeadlock =
+      this.count(/^Handler_rollback$/) <= 2 && this.count(/^Com_(rollback|(re)?signal)$/) === 0;
+    const isOnlyStatement = this.count(writes) + this.count(/^Com_(select|set_option|do)$/) === 1;
+    return isOneDeadlock && (isVictim || isOnlyStatement) ? "rolled back" : "unknown";
   }
 }
 

@@ -23,7 +23,7 @@ import {
   readsDiagnostics,
   readsOnlyDiagnostics,
   refuseTableLocks,
-  targetOf,
+  targetsOf,
 } from "./statements.js";
 
 /** Errors with which the server may roll the whole transaction back. */
@@ -95,7 +95,7 @@ export class Mysql implements Dialect {
 
   prepare(sql: string): Promise<void> | undefined {
     this.kind = kindOf(sql, this.quoted);
-    if (this.kind === "plain") this.targets.add(targetOf(sql));
+    for (const target of targetsOf(sql, this.quoted)) this.targets.add(target);
     if (this.kind !== "single" && this.kind !== "script") return undefined;
     refuseTableLocks(sql);
     return this.takeBaseline();
@@ -171,7 +171,6 @@ export class Mysql implements Dialect {
   }
 
   private async takeBaseline(): Promise<void> {
-    if (this.kind === "script") this.targets.add(undefined);
     // Without autocommit, the first statement after an end opens a transaction that looks the same.
     this.hasMarker = this.kind === "script" && !this.has(flags.autocommit);
     if (this.hasMarker) await this.query(`SAVEPOINT ${marker}`);

@@ -63,10 +63,13 @@ const oneTarget = new RegExp(
   "i",
 );
 
-/** The one table that a plain statement writes to; "" if it is none, and undefined if unclear. */
-export function targetOf(sql: string): string | undefined {
-  const text = withoutPreamble(sql);
-  if (text.includes(";") && statementsOf(text, quoting.mysql).length > 1) return undefined;
-  if (!/^(insert|replace|update|delete|create|load|with)\b/i.test(text)) return "";
-  return oneTarget.exec(text)?.[1];
+/** The tables that a text writes to by name, with `undefined` for a write that could go anywhere. */
+export function targetsOf(sql: string, quoted: RegExp): (string | undefined)[] {
+  const statements = sql.includes(";") ? statementsOf(sql, quoted) : [withoutPreamble(sql)];
+  return statements.flatMap((each) => {
+    if (/^(insert|replace|update|delete|load)\b|^create\b[\w\s]*\btemporary\b/i.test(each)) {
+      return [oneTarget.exec(each)?.[1]];
+    }
+    return kindOf(each, quoted) === "script" ? [undefined] : [];
+  });
 }

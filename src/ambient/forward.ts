@@ -1,0 +1,37 @@
+import { currentHandleKey } from "../tx/context.js";
+
+/** One lasting object that forwards each use to what `current` then gives. */
+export function forwardTo<Root extends object>(root: Root, current: () => object): Root {
+  const methodOf = (key: PropertyKey, method: object): object =>
+    new Proxy(method, {
+      // Looked up again, so that a method that was taken from `db` earlier follows too.
+      apply(_method, _this, args: unknown[]): unknown {
+        const target = current();
+        const own: unknown = Reflect.get(target, key);
+        if (typeof own === "function") return Reflect.apply(own, target, args);
+        throw new TypeError(`A transaction has no ${String(key)}(); call it in store.outside(…)`);
+      },
+    });
+
+  return new Proxy(root, {
+    get(_root, key): unknown {
+      // `await` looks for a `then` on any value, also one that a body has returned.
+      if (key === "then") return undefined;
+      const target = current();
+      if (key === currentHandleKey) return target;
+      const value: unknown = Reflect.get(target, key);
+      if (typeof value === "function") return key === "constructor" ? value : methodOf(key, value);
+      return value === undefined ? fixedValueOf(root, key) : value;
+    },
+    set: (_root, key, value) => Reflect.set(current(), key, value),
+    has: (_root, key) => key in current() || fixedValueOf(root, key) !== undefined,
+    apply: (_root, self, args: unknown[]): unknown =>
+      Reflect.apply(current() as () => unknown, self, args),
+  });
+}
+
+/** A proxy must show its target's fixed properties. Objection keeps its bound models in one. */
+function fixedValueOf(root: object, key: PropertyKey): unknown {
+  const descriptor = Object.getOwnPropertyDescriptor(root, key);
+  return descriptor?.configurable === false ? descriptor.value : undefined;
+}

@@ -1,0 +1,35 @@
+import type { Kysely, Transaction } from "kysely";
+import { read } from "../../errors/inspect.js";
+import { invalid } from "../../errors/invalid-parameter-error.js";
+import type { TxProvider } from "../../tx/tx-types.js";
+import { foreignHandle, provide } from "../provide.js";
+import { createHandle, transactionBehind } from "./handle.js";
+import { lendFrom, poolOf } from "./pool.js";
+
+/**
+ * The transaction provider for a Kysely instance. `pool` is the pool of pg or mysql2, or the
+ * better-sqlite3 database, that `db` was built on. On a handle, with no pool, it gives savepoints.
+ *
+ * @example
+ * ```ts
+ * import { useKysely } from "tackle/kysely";
+ *
+ * await withTx(useKysely(kysely, pgPool), (tx) => tx.insertInto("users").values({ name: "first" }).execute());
+ * ```
+ */
+export function useKysely<DB>(
+  db: Kysely<DB>,
+  pool?: object,
+): TxProvider<Transaction<DB>, Kysely<DB>> {
+  if (typeof read(db, "getExecutor") !== "function")
+    throw invalid("db", db, "pass a Kysely instance");
+  if (db.isTransaction && !transactionBehind(db)) throw foreignHandle(db);
+  const known = db.isTransaction ? undefined : poolOf(pool);
+  return provide<Transaction<DB>, Kysely<DB>>({
+    root: db,
+    lend: known && (() => lendFrom(db, known)),
+    parentOf: transactionBehind,
+    bind: (transaction) => ({ handle: createHandle(db, transaction, useKysely) }),
+    savepoints: useKysely,
+  });
+}

@@ -1,0 +1,41 @@
+import type { Pool } from "mysql2/promise";
+import { transactionOf } from "../../connection/provider.js";
+import { read } from "../../errors/inspect.js";
+import { invalid } from "../../errors/invalid-parameter-error.js";
+import type { TxProvider } from "../../tx/tx-types.js";
+import { provide } from "../provide.js";
+import { Mysql2Handle, type Mysql2Transaction } from "./handle.js";
+import { callbackPoolOf, lendFrom } from "./pool.js";
+
+export type { Mysql2Transaction };
+
+/**
+ * The transaction provider for a promise pool of mysql2. On a handle, it gives savepoints.
+ *
+ * @example
+ * ```ts
+ * import { useMysql2 } from "tackle/mysql2";
+ *
+ * await withTx(useMysql2(mysqlPool), (tx) => tx.execute("insert into users values (?)", ["first"]));
+ * ```
+ */
+export function useMysql2<Root extends Pool | Mysql2Transaction>(
+  pool: Root,
+): TxProvider<Mysql2Transaction, Root> {
+  const inner = callbackPoolOf(read(pool, "pool"));
+  if (!inner && !transactionOf(pool)) {
+    throw invalid(
+      "pool",
+      pool,
+      "pass a pool of mysql2/promise, or a handle that withTx has made; for a callback pool, call promise()",
+    );
+  }
+  return provide({
+    root: pool,
+    lend: inner && (() => lendFrom(inner)),
+    bind: (transaction) => ({
+      handle: new Mysql2Handle(transaction) as unknown as Mysql2Transaction,
+    }),
+    savepoints: useMysql2,
+  });
+}

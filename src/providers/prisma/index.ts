@@ -1,0 +1,99 @@
+import type { Pool } from "pg";
+import { transactionKey, transactionOf } from "../../connection/provider.js";
+import type { Transaction } from "../../connection/transaction.js";
+import { read } from "../../errors/inspect.js";
+import { invalid } from "../../errors/invalid-parameter-error.js";
+import type { TxOptions, TxProvider } from "../../tx/tx-types.js";
+import { withTx } from "../../tx/with-tx.js";
+import { isPgPool, lendFrom } from "../pg/pool.js";
+import { foreignHandle, provide } from "../provide.js";
+import { isolationLevelOf, openOn, poolOf, type Prisma, runIn } from "./internals.js";
+
+/** A Prisma client, extended or not, or the handle of a transaction. */
+export interface PrismaClientLike {
+  $executeRawUnsafe(query: string, ...values: never[]): PromiseLike<number>;
+}
+
+/** The type of the handle in `prisma.$transaction`. */
+export type PrismaTransaction<Client> = Omit<
+  Client,
+  "$connect" | "$disconnect" | "$on" | "$use" | "$extends"
+>;
+
+/**
+ * The transaction provider for a client of Prisma 7. `pool` is the one that its `PrismaPg` adapter
+ * was built on. On a handle, with no pool, it gives savepoints.
+ *
+ * @example
+ * ```ts
+ * import { usePrisma } from "tackle/prisma";
+ *
+ * await withTx(usePrisma(prisma, pgPool), (tx) => tx.user.create({ data: { name: "first" } }));
+ * ```
+ */
+export function usePrisma<Client extends PrismaClientLike>(
+  prisma: Client,
+  pool?: Pool,
+): TxProvider<PrismaTransaction<Client>, Client>;
+export function usePrisma(prisma: unknown, pool?: Pool): TxProvider<unknown> {
+  if (typeof read(prisma, "$transaction") !== "function")
+    throw invalid("prisma", prisma, "pass a Prisma client");
+  const parent = transactionOf(prisma);
+  if (!parent && !read(prisma, "$connect")) throw foreignHandle(prisma);
+  if (!parent && (!isPgPool(pool) || poolOf(prisma) !== pool)) {
+    throw invalid(
+      "pool",
+      pool,
+      "pass the pg.Pool that the client's PrismaPg adapter was built on; no other adapter is supported",
+    );
+  }
+  // Every handle comes from the client itself, as Prisma knows nothing of our savepoints.
+  const client = (read(prisma, clientKey) ?? prisma) as Prisma;
+  return provide({
+    root: prisma,
+    lend: pool && (() => lendFrom(pool)),
+    async bind(transaction, options) {
+      const { inner, close } = await openOn(client, transaction, options);
+      const handle = createHandle(inner, client, transaction);
+      return {
+        handle,
+        beforeCommit: () => untilQuiet(transaction),
+        afterEnd: ({ failed }) => close(failed),
+      };
+    },
+    savepoints: (handle) => usePrisma(handle as PrismaClientLike),
+  });
+}
+
+const clientKey = Symbol.for("tackle.prisma.client");
+
+/** Setting a property on Prisma's handle would set it on the client that all of them share. */
+function createHandle(inner: object, client: Prisma, transaction: Transaction): object {
+  const handle: object = new Proxy(inner, {
+    get(target, key): unknown {
+      if (key === transactionKey) return transaction;
+      if (key === clientKey) return client;
+      return key === "$transaction" ? nested : Reflect.get(target, key);
+    },
+  });
+
+  function nested(work: unknown, config?: object): Promise<unknown> {
+    const options: TxOptions = { isolationLevel: isolationLevelOf(config) };
+    const body = (savepoint: object): unknown =>
+      Array.isArray(work)
+        ? runIn(savepoint, work)
+        : (work as (handle: object) => unknown)(savepoint);
+    return withTx(usePrisma(handle as PrismaClientLike), body, options);
+  }
+  return handle;
+}
+
+/** One call of Prisma's can be several statements, and each takes many ticks to arrive. */
+async function untilQuiet({ session }: Transaction): Promise<void> {
+  await new Promise((resolve) => setImmediate(resolve));
+  while (session.statements > 0) {
+    await session.queue.enter();
+    session.queue.leave();
+    await new Promise((resolve) => setImmediate(resolve));
+  }
+}
