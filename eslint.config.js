@@ -46,7 +46,7 @@ const importRules = Object.entries(layers).map(([layer, allowed]) => ({
 }));
 
 export default defineConfig(
-  { ignores: ["dist", "reports", ".stryker-tmp"] },
+  { ignores: ["dist", "reports", ".stryker-tmp", "spec/orms/generated"] },
   eslint.configs.recommended,
   tseslint.configs.strictTypeChecked,
   {

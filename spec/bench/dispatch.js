@@ -1,7 +1,7 @@
 import { matchError, TaggedError } from "better-result";
 import { Data, Effect } from "effect";
 import { match, P } from "ts-pattern";
-import { tackle } from "../../dist/index.js";
+import { tackle, when } from "../../dist/index.js";
 import { keep, row, time } from "./compare.js";
 
 const tags = [..."ABCDEFGH"];
@@ -117,3 +117,21 @@ const scaled = await time({
 });
 row("100 rules / 10 rules", scaled.rules100, scaled.rules10, 10);
 row("100 causes / 10 causes", scaled.depth100, scaled.depth10, 10);
+
+const nearest = handlers.nearest();
+const wrapped = errors.map((cause) => new Error("wrapper", { cause }));
+const refined = chainOf(classes.map((type) => when(type, { message: "" })));
+const handleAll = (chain, values) => () => values.forEach((value) => keep(chain.handle(value)));
+const modes = await time(
+  {
+    plain: handleAll(handlers, errors),
+    nearest: handleAll(nearest, errors),
+    refined: handleAll(refined, errors),
+    plainWrapped: handleAll(handlers, wrapped),
+    nearestWrapped: handleAll(nearest, wrapped),
+  },
+  8,
+);
+row("nearest() / the default order", modes.nearest, modes.plain, 2);
+row("nearest(), on a cause / the default order", modes.nearestWrapped, modes.plainWrapped, 2);
+row("when(class, shape) / the class alone", modes.refined, modes.plain);

@@ -1,13 +1,8 @@
 import { getEventListeners } from "node:events";
-import { setTimeout as sleep } from "node:timers/promises";
 import knex from "knex";
 import { tackle, withScope, withTx } from "../../dist/index.js";
 import { useKnex } from "../../dist/knex.js";
-
-async function heap() {
-  for (let pass = 0; pass < 3; pass++) await sleep(20).then(globalThis.gc);
-  return process.memoryUsage().heapUsed;
-}
+import { heap } from "./compare.js";
 
 /** The first batch compiles the code and fills the caches. The second is measured. */
 async function growth(title, batch) {

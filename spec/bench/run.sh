@@ -5,9 +5,12 @@ cd "$(dirname "$0")"
 npm ls >/dev/null 2>&1 || npm ci
 
 node -p '`Node ${process.version}, ${os.cpus().length} × ${os.cpus()[0].model}`'
-for group in ${@:-dispatch success transactions memory size}; do
+for group in ${@:-dispatch success transactions ambient scale memory size}; do
   case $group in
-    transactions) bash ../support/with-servers.sh node --import tsx transactions.js ;;
+    transactions | ambient | scale)
+      bash ../orms/prepare.sh >/dev/null
+      bash ../support/with-servers.sh node --expose-gc --import tsx "$group.js"
+      ;;
     size) node ../package/size.js ;;
     *) node --expose-gc "$group.js" ;;
   esac

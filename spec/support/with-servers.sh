@@ -4,9 +4,9 @@ set -euo pipefail
 
 PATH="$PATH:/usr/sbin"
 for folder in /usr/lib/postgresql/*/bin; do PATH="$folder:$PATH"; done
-for binary in initdb pg_ctl mariadb-install-db mariadbd mariadb-admin; do
+for binary in initdb pg_ctl mariadb-install-db mariadbd mariadb-admin pgbouncer; do
   if ! command -v "$binary" >/dev/null; then
-    echo "$binary was not found; install PostgreSQL and MariaDB (Debian: postgresql mariadb-server)" >&2
+    echo "$binary was not found; on Debian, install postgresql, mariadb-server and pgbouncer" >&2
     exit 1
   fi
 done
@@ -57,4 +57,7 @@ answers || fail
 
 export TACKLE_TEST_POSTGRES_URL="postgres://tackle@127.0.0.1:$postgres_port/postgres"
 export TACKLE_TEST_MYSQL_URL="mysql://root@127.0.0.1:$mariadb_port/test"
+# Its specs start it themselves, as they come between it and the server.
+TACKLE_TEST_PGBOUNCER=$(command -v pgbouncer)
+export TACKLE_TEST_PGBOUNCER
 "$@"

@@ -24,13 +24,16 @@ export function forwardTo<Root extends object>(root: Root, current: () => object
       return value === undefined ? fixedValueOf(root, key) : value;
     },
     set: (_root, key, value) => Reflect.set(current(), key, value),
+    // What is defined for good has to be on the root: see `fixedValueOf`.
+    defineProperty: (_root, key, descriptor) =>
+      Reflect.defineProperty(descriptor.configurable ? current() : root, key, descriptor),
     has: (_root, key) => key in current() || fixedValueOf(root, key) !== undefined,
     apply: (_root, self, args: unknown[]): unknown =>
       Reflect.apply(current() as () => unknown, self, args),
   });
 }
 
-/** A proxy must show its target's fixed properties. Objection keeps its bound models in one. */
+/** A proxy must show its target's fixed properties. */
 function fixedValueOf(root: object, key: PropertyKey): unknown {
   const descriptor = Object.getOwnPropertyDescriptor(root, key);
   return descriptor?.configurable === false ? descriptor.value : undefined;

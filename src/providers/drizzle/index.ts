@@ -11,9 +11,10 @@ import { isPgPool, lendFrom as lendFromPg } from "../pg/pool.js";
 import { provide } from "../provide.js";
 import { createTransaction, driverOf, type Session } from "./internals.js";
 
-/** A Drizzle database or transaction, on a driver that is asynchronous. */
+/** A Drizzle database or transaction. Those for SQLite have no `execute`. */
 export interface DrizzleDatabase {
-  transaction(body: (tx: never) => Promise<never>): Promise<unknown>;
+  transaction(...args: never): unknown;
+  execute(...args: never): unknown;
 }
 
 /** The type of the handle in `db.transaction`. */
@@ -48,7 +49,7 @@ export function useDrizzle(db: unknown): TxProvider<unknown> {
       "pass a Drizzle database on a pool of node-postgres or mysql2, or a handle that withTx has made",
     );
   }
-  return provide({
+  return provide<unknown, unknown>({
     root: db,
     lend,
     parentOf,

@@ -6,9 +6,11 @@ import { foreignHandle, provide } from "../provide.js";
 import { createHandle, transactionBehind } from "./handle.js";
 import { lendFrom, poolOf } from "./pool.js";
 
+/** The provider of savepoints inside the transaction of a handle. */
+export function useKysely<DB>(handle: Transaction<DB>): TxProvider<Transaction<DB>, Kysely<DB>>;
 /**
  * The transaction provider for a Kysely instance. `pool` is the pool of pg or mysql2, or the
- * better-sqlite3 database, that `db` was built on. On a handle, with no pool, it gives savepoints.
+ * better-sqlite3 database, that `db` was built on.
  *
  * @example
  * ```ts
@@ -17,6 +19,10 @@ import { lendFrom, poolOf } from "./pool.js";
  * await withTx(useKysely(kysely, pgPool), (tx) => tx.insertInto("users").values({ name: "first" }).execute());
  * ```
  */
+export function useKysely<DB>(
+  db: Kysely<DB>,
+  pool?: object,
+): TxProvider<Transaction<DB>, Kysely<DB>>;
 export function useKysely<DB>(
   db: Kysely<DB>,
   pool?: object,

@@ -1,0 +1,132 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { PrismaPg } from "@prisma/adapter-pg";
+import pg from "pg";
+import { findError, trapTx, TxAbortedError, withTx } from "tackle";
+import { ambient } from "tackle/ambient";
+import { usePrisma } from "tackle/prisma";
+import { deadlock, serializationFailure, uniqueViolation, violationOf } from "tackle/sql";
+import { expect, it } from "vitest";
+import { specifyAmbient } from "../ambient/every-provider.js";
+import { specifyBehaviour } from "../connection/behaviour.js";
+import { specifyUnderStress } from "../connection/stress.js";
+import { specifyVerdicts } from "../connection/verdicts.js";
+import { specifyViolations } from "../sql/violations.js";
+import { deadlockOn } from "../support/deadlock.js";
+import { eachProvider } from "../support/each-provider.js";
+import { deferred, ignore, rejectionOf } from "../support/helpers.js";
+import { PrismaClient } from "./generated/client.js";
+import { prisma } from "./prisma-library.js";
+
+const boom = new Error("boom");
+const create = (client, id) => client.item.create({ data: { id } });
+
+for (const specify of [specifyVerdicts, specifyBehaviour, specifyUnderStress, specifyAmbient])
+  eachProvider([prisma], specify);
+
+eachProvider([prisma], (t) => {
+  // Prisma passes on no key's columns.
+  specifyViolations(t, ({ columns, ...rest }) => (rest.constraint ? rest : { ...rest, columns }));
+
+  it("does not report success after a swallowed duplicate key", async () => {
+    let duplicate;
+    const body = (tx) =>
+      create(tx, 1).then(() => create(tx, 1).catch((error) => (duplicate = error)));
+    await expect(t.run(body)).rejects.toThrow(TxAbortedError);
+    expect([duplicate.code, findError(duplicate, uniqueViolation), await t.stored()]).toEqual([
+      "P2002",
+      duplicate,
+      [],
+    ]);
+    expect(violationOf(duplicate)).toEqual({ constraint: "items_pkey", table: "items" });
+  });
+
+  it("tells a deadlock from a serialization failure, though both are P2034", async () => {
+    const error = await rejectionOf(
+      t.run((tx) => deadlockOn((sql) => create(tx, Number(/\d+/.exec(sql))).then(), t.other)),
+    );
+    expect([
+      error.code,
+      findError(error, deadlock),
+      findError(error, serializationFailure),
+    ]).toEqual(["P2034", error, undefined]);
+  });
+
+  it("outlasts Prisma's time limits, and keeps its default isolation level", async () => {
+    t.connect({ transactionOptions: { timeout: 20, maxWait: 20, isolationLevel: "Serializable" } });
+    const level = async (tx) =>
+      (await tx.$queryRaw`select current_setting('transaction_isolation') as level`)[0].level;
+    const slow = (tx) => sleep(80).then(() => t.savepoint(tx, level));
+    expect(
+      await Promise.all([t.run(slow), t.run(slow, { isolationLevel: "repeatable read" })]),
+    ).toEqual(["serializable", "repeatable read"]);
+  });
+
+  it("has the client's extensions, in savepoints too", async () => {
+    const extended = t.client.root.$extends({
+      result: { item: { double: { needs: { id: true }, compute: ({ id }) => id * 2 } } },
+      query: { item: { create: ({ args, query }) => query({ data: { id: args.data.id + 10 } }) } },
+    });
+    const made = await withTx(usePrisma(extended, t.client.pool), (tx) =>
+      t.savepoint(tx, (inner) => create(inner, 1)),
+    );
+    expect([made.double, await t.stored()]).toEqual([22, [11]]);
+  });
+
+  it("runs $transaction([…]) on a handle as a savepoint", async () => {
+    await t.run(async (tx) => {
+      await rejectionOf(tx.$transaction([create(tx, 1), create(tx, 1)]));
+      expect(await tx.$transaction([create(tx, 2), tx.item.count()])).toEqual([{ id: 2, n: 0 }, 1]);
+    });
+    expect(await t.stored()).toEqual([2]);
+  });
+
+  it("finishes a call of several statements that the body did not await", async () => {
+    await t.run(
+      (tx) => void tx.item.upsert({ where: { id: 1 }, create: { id: 1 }, update: {} }).then(),
+    );
+    expect(await t.stored()).toEqual([1]);
+  });
+
+  it("never mixes its connection up with those of Prisma's own transactions", async () => {
+    const { root } = t.connect({ max: 6 });
+    const body = (id) => (tx) => create(tx, id).then(() => id % 4 > 1 && Promise.reject(boom));
+    await Promise.allSettled(
+      Array.from({ length: 40 }, (_, id) =>
+        id % 2 ? t.run(body(id)) : root.$transaction(body(id)),
+      ),
+    );
+    expect(await t.stored()).toEqual([...Array(40).keys()].filter((id) => id % 4 < 2));
+  });
+
+  it("does not batch one ambient transaction's findUnique with another's", async () => {
+    const store = ambient(t.connect({ max: 2 }).provider);
+    const [written, together] = [[deferred(), deferred()], deferred()];
+    const body = (id) => async () => {
+      written[id].resolve(await create(store.db, id));
+      await together.promise;
+      const found = await Promise.all(
+        [0, 1].map((each) => store.db.item.findUnique({ where: { id: each } })),
+      );
+      throw Object.assign(new Error("undo"), { found: found.map((row) => row?.id) });
+    };
+    const running = Promise.all([0, 1].map((id) => trapTx(store, body(id))));
+    together.resolve(await Promise.all(written.map(({ promise }) => promise)));
+    expect((await running).map(([error]) => error.found)).toEqual([
+      [0, undefined],
+      [undefined, 1],
+    ]);
+  });
+
+  it("refuses another pool, a client with its own, and a transaction of Prisma's", async () => {
+    const { root, pool } = t.client;
+    const ownPool = new PrismaClient({ adapter: new PrismaPg({}) });
+    for (const args of [[root], [root, new pg.Pool()], [ownPool, pool]])
+      expect(() => usePrisma(...args)).toThrow("adapter was built on");
+    expect(() => usePrisma({ $transaction: ignore, $connect: ignore }, pool)).toThrow(
+      '"_engineConfig"',
+    );
+    await root.$transaction(async (own) =>
+      expect(() => usePrisma(own)).toThrow("that withTx has made"),
+    );
+  });
+});
