@@ -26,6 +26,12 @@ it.each([
     readOnlyViolation serializationFailure uniqueViolation violationOf`,
   ],
   ["tackle/knex", "useKnex"],
+  ["tackle/pg", "usePg"],
+  ["tackle/mysql2", "useMysql2"],
+  ["tackle/kysely", "useKysely"],
+  ["tackle/drizzle", "useDrizzle"],
+  ["tackle/prisma", "usePrisma"],
+  ["tackle/ambient", "ambient"],
   ["tackle/nest", "exceptionFilter"],
   ["tackle/http", "boundary problem"],
   ...["express", "fastify", "koa", "hono"].map((name) => [`tackle/${name}`, "errorHandler"]),
@@ -68,6 +74,7 @@ it("the two builds share a transaction", async () => {
     await cjs.withTx(require("tackle/knex").useKnex(tx), (_inner, { afterCommit }) =>
       afterCommit(() => log.push("hook")),
     );
+    expect(cjs.txContextOf(tx).attempt).toBe(1);
     log.push("body");
   });
   expect(log).toEqual(["body", "hook"]);

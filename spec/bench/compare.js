@@ -31,12 +31,12 @@ export function row(title, ours, theirs, target) {
 
 /**
  * Nanoseconds for one run of each of two cases, given as functions that time a batch. A database's
- * speed drifts within a second, so they take turns: two seconds to warm up, then `seconds`. The
+ * speed drifts within a second, so they take turns: four seconds to warm up, then `seconds`. The
  * mean is taken, because a median would leave out the garbage collector.
  */
 export async function alternate(batches, seconds = Number(process.env.BENCH_SECONDS ?? 8)) {
   const totals = [0, 0];
-  const warm = performance.now() + 2000;
+  const warm = performance.now() + 4000;
   let rounds = 0;
   for (let round = 0; performance.now() < warm + seconds * 1000; round++) {
     const counts = performance.now() > warm;
@@ -48,13 +48,6 @@ export async function alternate(batches, seconds = Number(process.env.BENCH_SECO
   }
   return totals.map((total) => total / rounds);
 }
-
-/** A function that gives the nanoseconds for one run of `work`, out of `count`. */
-export const batchOf = (work, count) => async () => {
-  const start = performance.now();
-  for (let done = 0; done < count; done++) await work();
-  return ((performance.now() - start) * 1e6) / count;
-};
 
 export async function heap() {
   for (let pass = 0; pass < 3; pass++) await sleep(20).then(globalThis.gc);

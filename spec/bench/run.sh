@@ -5,9 +5,9 @@ cd "$(dirname "$0")"
 npm ls >/dev/null 2>&1 || npm ci
 
 node -p '`Node ${process.version}, ${os.cpus().length} × ${os.cpus()[0].model}`'
-for group in ${@:-dispatch success transactions ambient scale memory size}; do
+for group in ${@:-dispatch success transactions scale memory size}; do
   case $group in
-    transactions | ambient | scale)
+    transactions | scale)
       bash ../orms/prepare.sh >/dev/null
       bash ../support/with-servers.sh node --expose-gc --import tsx "$group.js"
       ;;

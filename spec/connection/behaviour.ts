@@ -26,6 +26,17 @@ export function specifyBehaviour(t) {
     expect(await t.stored()).toEqual([1, 2]);
   });
 
+  it("keeps the callers of withTx in an error's async stack, also with a signal", async () => {
+    async function body(tx) {
+      await t.add(tx, 1);
+      throw new Error("boom");
+    }
+    async function theCaller() {
+      await t.run(body, { signal: new AbortController().signal });
+    }
+    expect((await rejectionOf(theCaller())).stack).toContain("theCaller");
+  });
+
   it("honours readOnly, for this transaction only", async () => {
     const error = await rejectionOf(t.run((tx) => t.add(tx, 1), { readOnly: true }));
     expect(findError(error, readOnlyViolation)).toBeDefined();
@@ -122,8 +133,10 @@ export function specifyBehaviour(t) {
     });
 
     t.onServers("gives an unknown outcome while COMMIT is unanswered", async () => {
-      const body = (tx, abort) =>
-        void t.proxy.on(/COMMIT/, "stall before").then(abort) || t.add(tx, 1);
+      const body = (tx, abort) => {
+        void t.proxy.on(/COMMIT/, "stall before").then(abort);
+        return t.add(tx, 1);
+      };
       expect(await aborted(body)).toBeInstanceOf(TxOutcomeUnknownError);
     });
   });

@@ -33,6 +33,24 @@ const cases = [
     "select found_rows() as n",
     7,
   ],
+  [
+    "ROW_COUNT() as a procedure's argument",
+    ["insert into items (id) values (1), (2)", "call notes(row_count())"],
+    "select n from items where id = 9",
+    2,
+  ],
+  [
+    "FOUND_ROWS() as a procedure's argument",
+    [many, "call notes(found_rows())"],
+    "select n from items where id = 9",
+    7,
+  ],
+  [
+    "FOUND_ROWS() across a procedure and a write",
+    [many, "call notes(0)", "delete from items"],
+    "select found_rows() as n",
+    7,
+  ],
   ["the warnings of DDL", ["drop table if exists missing"], "select @@warning_count as n", 1],
 ];
 
@@ -44,6 +62,7 @@ export function specifyProbes(t) {
     const three = "insert into items (id) values (1), (2), (3)";
     await t.other.raw(`create procedure adds_three() ${three}`);
     await t.other.raw(`create procedure adds_three_for_good() begin commit; ${three}; end`);
+    await t.other.raw("create procedure notes(a int) insert into items values (9, a)");
     await t.other.raw(`create procedure finds_seven() ${many}`);
   });
 

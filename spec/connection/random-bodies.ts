@@ -82,11 +82,17 @@ class Body {
   }
 
   committing(step) {
-    return (tx) => (this.mayCommit = true) && step(tx);
+    return (tx) => {
+      this.mayCommit = true;
+      return step(tx);
+    };
   }
 
   obscure(step) {
-    return (tx) => (this.mayBeUnknown = true) && step(tx);
+    return (tx) => {
+      this.mayBeUnknown = true;
+      return step(tx);
+    };
   }
 
   /** Each step, beside how often it is chosen. */

@@ -59,7 +59,10 @@ it("Sentry sees nothing behind the adapter, and just the server's errors through
   const Sentry = newest("@sentry/node");
   const events = [];
   const { port } = await listen(createServer((_req, res) => res.end()));
-  const beforeSend = (event) => void events.push(event.exception.values[0].value) ?? null;
+  function beforeSend(event) {
+    events.push(event.exception.values[0].value);
+    return null;
+  }
   Sentry.init({
     dsn: `http://a@127.0.0.1:${port}/1`,
     defaultIntegrations: false,

@@ -27,8 +27,7 @@ eachDatabase((t) => {
   describe("the handle", () => {
     it("has every property that knex's own has", async () => {
       const own = await t.db.transaction(async (tx) => Object.getOwnPropertyNames(tx));
-      const missing = await t.run((tx) => own.filter((key) => !(key in tx)));
-      expect(missing).toEqual(["_events", "_eventsCount", "_internalListeners"]);
+      expect(await t.run((tx) => own.filter((key) => !(key in tx)))).toEqual([]);
     });
 
     it("has its own listeners, which hear its savepoints too", async () => {

@@ -3,12 +3,12 @@ export default {
   testRunner: "vitest",
   plugins: [import.meta.resolve("@stryker-mutator/vitest-runner")],
   vitest: { configFile: "spec/mutation/vitest.config.ts", related: false },
-  mutate: ["src/{match,scope,trap,tx}/**/*.ts"],
-  ignorePatterns: ["spec/*/node_modules"],
+  mutate: ["src/{match,scope,trap,tx,connection}/**/*.ts"],
+  ignorePatterns: ["spec/**/node_modules", "spec/{hosts,orms}"],
   // Stryker would need TypeScript beside itself to rewrite this file, and the specs do not read it.
   tsconfigFile: "none",
-  reporters: ["clear-text", "html"],
+  reporters: ["clear-text", "html", "json", "progress-append-only"],
   clearTextReporter: { reportTests: false, logTests: false },
   thresholds: { break: 90 },
-  concurrency: 2,
+  concurrency: 4,
 };

@@ -3,6 +3,7 @@ import oldestKnex from "knex-oldest";
 import { withTx } from "tackle";
 import { useKnex } from "tackle/knex";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it, vi } from "vitest";
+import { isBrief } from "./servers.js";
 import { createStore, databases } from "./store.js";
 
 const knexes = { "newest knex": newestKnex, "oldest knex": oldestKnex };
@@ -14,7 +15,7 @@ const knexes = { "newest knex": newestKnex, "oldest knex": oldestKnex };
  */
 export function eachDatabase(define) {
   for (const database of databases) {
-    for (const version of Object.keys(knexes)) {
+    for (const version of Object.keys(knexes).slice(0, isBrief ? 1 : 2)) {
       describe(`${database.name}, ${version}`, () => suite(database, version, define));
     }
   }

@@ -1,6 +1,7 @@
 import knex from "knex";
 import { withTx } from "tackle";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it, vi } from "vitest";
+import { isBrief } from "./servers.js";
 import { createStore, databases } from "./store.js";
 
 /**
@@ -9,7 +10,7 @@ import { createStore, databases } from "./store.js";
  * After each spec, the pooled connection must be back and clean.
  */
 export function eachProvider(libraries, define) {
-  for (const library of libraries) {
+  for (const library of libraries.slice(0, isBrief ? 1 : undefined)) {
     for (const database of databases.filter(({ name }) => library.databases.includes(name))) {
       describe(`${library.name} on ${database.name}`, () => suite(library, database, define));
     }

@@ -96,3 +96,16 @@ it("shares one listener among the transactions on a signal, and removes it", asy
   await Promise.all(running);
   expect(getEventListeners(signal, "abort")).toEqual([]);
 });
+
+it("keeps the callers of withTx in an error's async stack", async () => {
+  async function theCaller(options) {
+    await withTx(fakeProvider(), body, options);
+  }
+  async function body() {
+    await tick();
+    throw new Error("boom");
+  }
+  for (const options of [{}, { signal }, { signal, retry: { attempts: 2, on: [reason] } }]) {
+    expect((await rejectionOf(theCaller(options))).stack).toContain("theCaller");
+  }
+});

@@ -10,6 +10,7 @@ export class Connection {
 
   /** Rejects the call that is waiting for the server. */
   private giveUp: ((reason: unknown) => void) | undefined;
+  private isWaiting = false;
   private cancelling: Promise<unknown> | undefined;
 
   constructor(
@@ -26,6 +27,7 @@ export class Connection {
   call<T>(send: () => Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       this.giveUp = reject;
+      this.isWaiting = true;
       send().then(
         (response) => this.answer(resolve, response),
         (error: unknown) => this.answer(reject, error),
@@ -35,8 +37,12 @@ export class Connection {
 
   /** Asks the server to stop the statement that `call` is waiting for. */
   cancel(): void {
-    // If that fails, the time limits close the connection.
-    this.cancelling ??= this.dialect.cancel?.()?.catch(() => undefined);
+    if (this.isWaiting) this.cancelling ??= this.stopStatement();
+  }
+
+  /** If the server cannot be asked, the time limits close the connection. */
+  stopStatement(): Promise<unknown> | undefined {
+    return this.dialect.cancel?.()?.catch(() => undefined);
   }
 
   close(reason: unknown): void {
@@ -46,16 +52,18 @@ export class Connection {
     this.dialect.close();
   }
 
-  release(): unknown {
+  release(): Promise<unknown> | undefined {
     // Only a server's session can be replaced: a database in memory would go with its connection.
     if (this.isSpoiled && this.dialect.isServer) this.close(undefined);
-    return this.lease.release(this.isClosed);
+    const releasing = this.lease.release(this.isClosed);
+    return releasing instanceof Promise ? releasing : undefined;
   }
 
   private answer<Value>(settle: (value: Value) => void, value: Value): void {
     // A cancel that is still on its way would hit the next statement.
     const { cancelling } = this;
     this.cancelling = undefined;
+    this.isWaiting = false;
     if (cancelling) void cancelling.then(() => settle(value));
     else settle(value);
   }

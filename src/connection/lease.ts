@@ -37,6 +37,8 @@ export interface Statement {
   readonly sql: string;
   /** Settles when the connection is free again. */
   readonly send: () => Promise<unknown>;
+  /** Finds the driver's response in what `send` gives, if that is not it. */
+  readonly responseIn?: (result: unknown) => unknown;
   /** Throws if whoever asked has stopped waiting, so that the statement must not be sent. */
   readonly checkWanted?: (() => void) | undefined;
   /** Present if its rows flow at the pace of the body. */

@@ -20,18 +20,15 @@ export function transactionOf(holder: unknown): Transaction | undefined {
 }
 
 /** Begins a transaction, which gives the connection back when it ends, or now if it cannot begin. */
-export async function beginOn(lease: Lease, options: TxOptions): Promise<Transaction> {
+export function beginOn(lease: Lease, options: TxOptions): Promise<Transaction> {
   let session: Session<Transaction>;
   try {
     session = new Session(lease, options);
   } catch (error) {
-    await lease.release(false);
-    throw error;
+    return Promise.resolve(lease.release(false)).then(() => Promise.reject(error));
   }
   const commands = lease.commands ?? { name: "" };
-  const transaction = new Transaction(session, undefined, { commands, signal: options.signal });
-  await transaction.begin();
-  return transaction;
+  return new Transaction(session, undefined, { commands, signal: options.signal }).begin();
 }
 
 /** Opens a savepoint, once those before it have ended. */
@@ -46,8 +43,7 @@ export async function beginInside(
   }
   const savepoint = new Transaction(parent.session, parent, { commands, signal: options.signal });
   await parent.waitForSavepoints(new Promise<void>((resolve) => savepoint.onEnd(resolve)));
-  await savepoint.begin();
-  return savepoint;
+  return await savepoint.begin();
 }
 
 /** Calls a savepoint's body, where whoever follows the transaction can see it. */

@@ -60,7 +60,7 @@ export class Session<Member extends Nested> {
   }
 
   get top(): Member | undefined {
-    return this.stack[this.stack.length - 1];
+    return this.stack.at(-1);
   }
 
   /** Brings the state up to date, before a step or before the statement `next`. */
@@ -143,11 +143,25 @@ export class Session<Member extends Nested> {
     if (!this.isOutermost(member)) {
       if (member.kind === "nothing" || !state.isAlive) return;
       await this.step(member, "rollbackTo");
-      return state.apply("open");
+      state.apply("open");
+      return;
     }
     state.apply("rolled back");
     if (this.connection.isClosed || dialect.isIdle?.()) return;
     state.apply(await this.step(member, "rollback"));
+  }
+
+  /** Gives the connection back, once the outermost transaction has ended. */
+  release(): Promise<unknown> | undefined {
+    const { connection } = this;
+    try {
+      if (!connection.isClosed) this.dialect.restore?.();
+    } catch (error) {
+      connection.close(error);
+    }
+    // What is still at work will have its clean-up refused.
+    if (this.bodies > 0 || this.statements > 0) connection.isSpoiled = true;
+    return connection.release();
   }
 
   /** Closes the connection. What was in doubt can no longer be learnt. */
@@ -170,8 +184,9 @@ export class Session<Member extends Nested> {
       effect = await connection.call(() => this.dialect.ask(sql, answer));
     } catch (error) {
       // After a time-out in the driver, the statement still runs and holds its locks.
-      if (!connection.isClosed && !this.dialect.lost?.()) connection.cancel();
-      return this.lose(cause ?? error);
+      if (!connection.isClosed && !this.dialect.lost?.()) void connection.stopStatement();
+      this.lose(cause ?? error);
+      return;
     }
     this.doubt = undefined;
     await this.apply(effect, cause);

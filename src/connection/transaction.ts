@@ -96,7 +96,7 @@ export class Transaction implements Nested {
     void ended.then(() => savepoints.leave());
   }
 
-  async begin(): Promise<void> {
+  async begin(): Promise<this> {
     const { session, parent } = this;
     const { signal } = this.settings;
     if (signal) this.onEnd(onAbort(signal, () => this.abort(signal.reason)));
@@ -111,6 +111,7 @@ export class Transaction implements Nested {
       this.commitsBefore = session.state.commits;
       await session.open(this);
       signal?.throwIfAborted();
+      return this;
     } catch (error) {
       await (this.ending = this.endInRollback(error));
       throw error;
@@ -136,9 +137,11 @@ export class Transaction implements Nested {
       statement.checkWanted?.();
 
       let answer: Answer;
+      let result: unknown;
       this.running = statement;
       try {
-        answer = { failed: false, response: await session.send(statement) };
+        result = await session.send(statement);
+        answer = { failed: false, response: statement.responseIn?.(result) ?? result };
       } catch (error) {
         answer = { failed: true, error };
       }
@@ -147,7 +150,7 @@ export class Transaction implements Nested {
       if (waiting) await waiting;
       // A statement that was cancelled fails with the reason for that.
       if (answer.failed) throw this.refuse?.() ?? answer.error;
-      return answer.response;
+      return result;
     } finally {
       session.statements--;
       session.queue.leave();
@@ -278,25 +281,17 @@ export class Transaction implements Nested {
     return state.commits > this.commitsBefore ? "partial" : "rolled back";
   }
 
-  private async end(ending: Ending, refuse: () => Error): Promise<Ending> {
+  private end(ending: Ending, refuse: () => Error): Ending | Promise<Ending> {
     const { session } = this;
-    const { connection } = session;
     const members = this.isOpen ? session.stack.splice(this.depth) : [this];
-    if (!this.parent && session.dialect.restore && !connection.isClosed) {
-      await connection.call(session.dialect.restore).catch((error: unknown) => session.lose(error));
-    }
     this.ended = ending;
     for (const member of members) {
       member.refuse ??= refuse;
       for (const listener of member.endListeners.splice(0)) listener();
     }
-    if (this.parent) {
-      if (this.kind === "transaction" && !connection.isClosed) session.state.reset();
-      return ending;
-    }
-    // What is still at work will have its clean-up refused.
-    if (session.bodies > 0 || session.statements > 0) connection.isSpoiled = true;
-    await connection.release();
+    if (!this.parent) return session.release()?.then(() => ending) ?? ending;
+    // This one stood in for a transaction that DDL had ended.
+    if (this.kind === "transaction" && !session.connection.isClosed) session.state.reset();
     return ending;
   }
 

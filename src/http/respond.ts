@@ -115,7 +115,10 @@ export class Responder<Context> {
     const { exchange, thrown } = this;
     if (!isProblem(answer) && !isResponse(answer)) {
       const status = exchange.answered?.();
-      if (typeof status === "number") return this.answered(status);
+      if (typeof status === "number") {
+        this.answered(status);
+        return;
+      }
       if (status) return void status.then((final) => this.answered(final));
       const mend = "return a problem() or a Response, or answer through the context";
       throw new Error(`The handler for ${show(thrown)} gave no answer; ${mend}`, { cause: thrown });

@@ -8,9 +8,8 @@ import {
   txOf,
 } from "../connection/provider.js";
 import type { Transaction } from "../connection/transaction.js";
-import { read } from "../errors/inspect.js";
 import { invalid } from "../errors/invalid-parameter-error.js";
-import { currentHandleKey } from "../tx/context.js";
+import { currentHandleOf } from "../tx/context.js";
 import type { Tx, TxOptions, TxProvider } from "../tx/tx-types.js";
 
 /** A handle, and what its library needs to hear of the transaction's end. */
@@ -34,13 +33,14 @@ export function provide<Handle, Root>(library: Library<Handle, Root>): TxProvide
 
   async function begin(options: TxOptions): Promise<Tx<Handle>> {
     // `root` may be `store.db`, which stands for a handle at times.
-    const parent = parentOf((read(root, currentHandleKey) ?? root) as Root);
+    const parent = parentOf(currentHandleOf(root));
     let transaction: Transaction;
     if (parent) transaction = await beginInside(parent, options);
     else if (lend) transaction = await beginOn(await lend(), options);
     else throw foreignHandle(root);
     try {
-      const bound = await library.bind(transaction, options);
+      let bound = library.bind(transaction, options);
+      if (bound instanceof Promise) bound = await bound;
       return txOf(transaction, bound.handle, bound);
     } catch (error) {
       // A rollback that fails closes the connection, and no work has been done.

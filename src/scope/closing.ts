@@ -53,7 +53,10 @@ export function close(scope: ScopeState): void {
     // A handler that has only started has not dealt with its error.
     if (promises.length > 0) left.push(thrown);
   }
-  if (promises.length === 0) return throwAll(left);
+  if (promises.length === 0) {
+    throwAll(left);
+    return;
+  }
   throw several(
     left,
     "A scope met a promise while closing synchronously; use `await using`, closeAsync() or an async withScope body",

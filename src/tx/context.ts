@@ -5,14 +5,40 @@ import type { TxContext, TxHooks, TxOutcome } from "./tx-types.js";
 /** Under this key, a stand-in such as `store.db` gives the handle that it now stands for. */
 export const currentHandleKey = /* @__PURE__ */ Symbol.for("tackle.currentHandle");
 
-type Contexts = WeakMap<object, TxContext>;
+// eslint-disable-next-line @typescript-eslint/no-extraneous-class -- see `Contexts`
+class Existing {
+  constructor(target: object) {
+    return target;
+  }
+}
 
-let found: Contexts | undefined;
+/**
+ * A map from handles to contexts. Its parent's constructor returns the handle, so the private field
+ * is added to that, unseen. A WeakMap would keep each transaction until a full garbage collection.
+ */
+class Contexts extends Existing {
+  #context: TxContext | undefined;
+
+  static get(handle: object): TxContext | undefined {
+    return #context in handle ? handle.#context : undefined;
+  }
+
+  static set(handle: object, context: TxContext): void {
+    (#context in handle ? handle : new Contexts(handle)).#context = context;
+  }
+}
+
+let found: typeof Contexts | undefined;
 
 /** The ESM and CommonJS builds can meet only on the global object. */
-function contexts(): Contexts {
-  const shared = globalThis as Record<symbol, Contexts | undefined>;
-  return (found ??= shared[Symbol.for("tackle.txContexts")] ??= new WeakMap());
+function contexts(): typeof Contexts {
+  const shared = globalThis as Record<symbol, typeof Contexts | undefined>;
+  return (found ??= shared[Symbol.for("tackle.txContexts")] ??= Contexts);
+}
+
+/** The handle that `db` now stands for, or else `db`. It throws if that handle's transaction has ended. */
+export function currentHandleOf<Db>(db: Db): Db {
+  return (db as Partial<Record<symbol, Db>>)[currentHandleKey] ?? db;
 }
 
 export function createContext(

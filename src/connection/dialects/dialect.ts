@@ -20,7 +20,7 @@ export interface Dialect {
   /** Whether an error from a step is the database's own "no". */
   isRefusal(error: unknown): boolean;
   /** Undoes what the "begin" step did to the connection beyond the transaction. */
-  readonly restore?: (() => Promise<unknown>) | undefined;
+  readonly restore?: (() => void) | undefined;
 
   /** Called before each of the body's statements. A throw refuses the statement. */
   prepare?(sql: string): Promise<void> | undefined;

@@ -36,7 +36,7 @@ export class Sqlite implements Dialect {
     // The pragma belongs to the connection, which may have it set for good.
     if (step === "begin" && readOnly && !database.pragma("query_only", { simple: true })) {
       database.pragma("query_only = ON");
-      this.restore = () => Promise.resolve(database.pragma("query_only = OFF"));
+      this.restore = () => database.pragma("query_only = OFF");
     }
     return "open";
   }

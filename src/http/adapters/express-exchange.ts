@@ -44,7 +44,10 @@ export function expressExchange(req: Request, res: Response): ExpressExchange {
     started: () => res.headersSent || isEnded || (isPending && !isFailed),
     abort() {
       if (isEnded) return;
-      if (!mayPutOffEnd || res.writableEnded) return node.abort();
+      if (!mayPutOffEnd || res.writableEnded) {
+        node.abort();
+        return;
+      }
       // express-session and compression end a response some time after the route has, and do not
       // tell. An end that is under way may finish; a new one would pass half a body for whole.
       intercept(res, "end", () => {

@@ -58,7 +58,7 @@ export function nodeExchange(
     send(answer) {
       if (!isProblem(answer)) return writeResponse(answer);
       const { headers, body } = serialise(answer);
-      return write(answer, headers, Buffer.from(body));
+      write(answer, headers, Buffer.from(body));
     },
   };
 }

@@ -41,8 +41,7 @@ export function createHandle(
     return table ? builder.table(table, options) : builder;
   }
   const handle = Object.setPrototypeOf(knex, template.handle) as Knex.Transaction;
-  Object.defineProperty(handle, "context", { value: context, enumerable: true, writable: true });
-  return handle;
+  return Object.assign(handle, { context });
 }
 
 /** Gives a handle its ways to end. The result settles `executionPromise`, if those have not. */

@@ -15,6 +15,8 @@ export interface Connection extends Partial<Pick<EventEmitter, "on">> {
   __knex__disposed?: unknown;
   /** knex's events name the transaction by this mark. */
   __knexTxId?: string;
+  /** On better-sqlite3. */
+  prepare?(sql: string): unknown;
 }
 
 export interface Client extends Pick<EventEmitter, "emit"> {

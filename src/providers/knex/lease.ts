@@ -23,7 +23,9 @@ export function commandsOf(identity: Identity, connection: Connection): Commands
 
   function send(sql: string): Promise<unknown> {
     connection.__knexTxId = txid;
-    return inherited(trxClient).query.call(trxClient, connection, sql).then(responseOf);
+    const isReusable = trxClient.driverName === "better-sqlite3" && /^(BEGIN|COMMIT);$/.test(sql);
+    const target = isReusable ? withStatementsKept(connection) : connection;
+    return inherited(trxClient).query.call(trxClient, target, sql).then(responseOf);
   }
 
   /** knex's steps swallow errors and settle the transaction, so they run on a stand-in for it. */
@@ -44,6 +46,19 @@ export function commandsOf(identity: Identity, connection: Connection): Commands
   }
 
   return { name: txid, send, step };
+}
+
+const keeping = new WeakMap<Connection, Connection>();
+
+/** A view of a better-sqlite3 database that prepares a text once. Preparing is most of a BEGIN's time. */
+function withStatementsKept(connection: Connection): Connection {
+  const known = keeping.get(connection);
+  if (known) return known;
+  const statements: Record<string, unknown> = {};
+  const prepare = (sql: string): unknown => (statements[sql] ??= connection.prepare?.(sql));
+  const view = Object.assign(Object.create(connection) as Connection, { prepare });
+  keeping.set(connection, view);
+  return view;
 }
 
 export function responseOf(query: unknown): unknown {

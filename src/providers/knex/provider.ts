@@ -3,7 +3,7 @@ import { beginInside, beginOn, retryable, txOf } from "../../connection/provider
 import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
-import { currentHandleKey } from "../../tx/context.js";
+import { currentHandleOf } from "../../tx/context.js";
 import type { Tx, TxOptions, TxProvider } from "../../tx/tx-types.js";
 import { addEndings, createHandle } from "./handle.js";
 import type { Client, Connection } from "./internals.js";
@@ -33,7 +33,7 @@ export function useKnex(db: Knex): TxProvider<Knex.Transaction, Knex> {
   }
   return {
     begin(options) {
-      const current = (read(db, currentHandleKey) ?? db) as Knex.Transaction;
+      const current = currentHandleOf(db) as Knex.Transaction;
       return current.isTransaction ? savepoint(current, options) : begin(db, options);
     },
     retryable,

@@ -15,20 +15,15 @@ export function followStatements(
   let expired = 0;
 
   /** The connection, marked as this transaction's. */
-  function mine(given: Connection): Connection {
-    if (given !== connection) throw new Error("Invalid connection for transaction query.");
+  function mine(): Connection {
     connection.__knexTxId = transaction.commands.name;
     return connection;
   }
 
-  async function run(on: Connection, sent: Query, checkWanted?: () => void): Promise<unknown> {
-    mine(on);
-    let result: unknown;
-    // The engine needs the driver's response, and knex the object that holds it.
-    const send = async (): Promise<unknown> =>
-      responseOf((result = await query.call(client, mine(on), sent)));
-    await transaction.run({ sql: textOf(sent), send, checkWanted });
-    return result;
+  function run(on: Connection, sent: Query, checkWanted?: () => void): Promise<unknown> {
+    if (on !== connection) return Promise.reject(wrongConnection());
+    const send = (): Promise<unknown> => query.call(client, mine(), sent);
+    return transaction.run({ sql: textOf(sent), send, responseIn: responseOf, checkWanted });
   }
 
   /** knex's own timer starts just after this one, and would cancel whatever is running. */
@@ -51,9 +46,11 @@ export function followStatements(
       ? runInTime(on, sent, sent.timeout)
       : run(on, sent);
   client.stream = (on, sent, to, options) =>
-    runStreamed(transaction, textOf(sent), to, () =>
-      stream.call(client, mine(on), sent, to, options),
-    );
+    on === connection
+      ? runStreamed(transaction, textOf(sent), to, () =>
+          stream.call(client, mine(), sent, to, options),
+        )
+      : Promise.reject(wrongConnection());
   client.cancelQuery = (on) => {
     if (expired === 0) return cancelQuery.call(client, on);
     expired--;
@@ -63,4 +60,8 @@ export function followStatements(
 
 function textOf(query: Query): string {
   return typeof query === "string" ? query : query.sql;
+}
+
+function wrongConnection(): Error {
+  return new Error("Invalid connection for transaction query.");
 }

@@ -22,9 +22,17 @@ export interface Template {
 
 const templates = new WeakMap<object, Template>();
 
-/** What belongs to one handle, and is not to be inherited. */
-const ownKeys =
-  /^(name|length|prototype|context|commit|rollback|savepoint|isCompleted|executionPromise|parentTransaction|_events|_eventsCount|_internalListeners)$/;
+/** What each handle has of its own. The template has a blank for these, which ends the search. */
+const ownKeys = [
+  "context",
+  "commit",
+  "rollback",
+  "savepoint",
+  "isCompleted",
+  "executionPromise",
+  "parentTransaction",
+  "_events",
+];
 
 /** The copies that `withUserParams` makes share the pool. The clients of handles share the config. */
 function keyOf(client: Client): object {
@@ -54,11 +62,10 @@ export async function createTemplate(client: Client): Promise<Template> {
   const [handle, transaction] = sample;
   checkTransaction(transaction);
 
-  const shared = Object.entries(Object.getOwnPropertyDescriptors(handle)).filter(
-    ([key]) => !ownKeys.test(key),
-  );
+  const descriptors: PropertyDescriptorMap = Object.getOwnPropertyDescriptors(handle);
+  for (const key of ownKeys) descriptors[key] = { value: undefined, writable: true };
   const template = {
-    handle: Object.create(laterExtensions(client), Object.fromEntries(shared)) as object,
+    handle: Object.create(laterExtensions(client), descriptors) as object,
     context: { ...contextOf(handle), transaction: openSavepoint },
     transaction: inherited(transaction),
   };

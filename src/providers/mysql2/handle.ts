@@ -14,23 +14,26 @@ export interface Mysql2Transaction extends Pick<
   readonly connection: Pick<CallbackConnection, "query">;
 }
 
-type Method = (...args: unknown[]) => Promise<unknown>;
+type Callback = (error: unknown, ...results: unknown[]) => void;
 
-/** A connection of mysql2/promise. */
-type Promised = Record<"query" | "execute" | "prepare" | "escape" | "escapeId" | "format", Method>;
+/** A connection of mysql2, with callbacks. */
+type Connection = Record<
+  "query" | "execute" | "prepare" | "escape" | "escapeId" | "format",
+  (...args: unknown[]) => unknown
+>;
 
-/** Each wrapper adds listeners to its connection, so there is only one. */
-const promised = new WeakMap<object, Promised>();
+interface Prepared {
+  execute(values: unknown, callback: Callback): unknown;
+  close(): void;
+}
 
 export class Mysql2Handle {
   readonly [transactionKey]: Transaction;
-  readonly #connection: Promised;
+  readonly #connection: Connection;
 
   constructor(transaction: Transaction) {
-    const raw = transaction.session.lease.connection as { promise(): Promised };
     this[transactionKey] = transaction;
-    this.#connection = promised.get(raw) ?? raw.promise();
-    promised.set(raw, this.#connection);
+    this.#connection = transaction.session.lease.connection as Connection;
   }
 
   get connection(): object {
@@ -38,19 +41,27 @@ export class Mysql2Handle {
   }
 
   query(query: unknown, values?: unknown): Promise<unknown> {
-    return this.#run(query, () => this.#connection.query(query, values));
+    return this.#run(query, (done) => this.#connection.query(query, ...argumentsOf(values, done)));
   }
 
   execute(query: unknown, values?: unknown): Promise<unknown> {
-    return this.#run(query, () => this.#connection.execute(query, values));
+    return this.#run(query, (done) =>
+      this.#connection.execute(query, ...argumentsOf(values, done)),
+    );
   }
 
   async prepare(query: unknown): Promise<unknown> {
     // Preparing runs nothing, so to the engine it has no text.
-    const statement = (await this.#run("", () => this.#connection.prepare(query))) as Promised;
-    const execute = (values: unknown): Promise<unknown> =>
-      this.#run(query, () => statement.execute(values));
-    return Object.assign(Object.create(statement) as object, { execute });
+    const prepared = await this.#run("", (done) => this.#connection.prepare(query, done));
+    const [statement] = prepared as [Prepared];
+    return {
+      statement,
+      execute: (values: unknown) => this.#run(query, (done) => statement.execute(values, done)),
+      close() {
+        statement.close();
+        return Promise.resolve();
+      },
+    };
   }
 
   escape(...args: unknown[]): unknown {
@@ -65,8 +76,24 @@ export class Mysql2Handle {
     return this.#connection.format(...args);
   }
 
-  #run(query: unknown, send: () => Promise<unknown>): Promise<unknown> {
+  async #run(query: unknown, start: (done: Callback) => unknown): Promise<unknown> {
     const sql = typeof query === "string" ? query : read(query, "sql");
-    return this[transactionKey].run({ sql: typeof sql === "string" ? sql : "", send });
+    const send = (): Promise<unknown> =>
+      new Promise((resolve, reject) => {
+        start((error, rows, fields) => (error ? reject(error) : resolve([rows, fields])));
+      });
+    try {
+      return await this[transactionKey].run({ sql: typeof sql === "string" ? sql : "", send });
+    } catch (error) {
+      // mysql2's promise API records the caller's stack for every statement. Only a failure needs it.
+      if (read(error, "sqlState")) Error.captureStackTrace(error as Error);
+      throw error;
+    }
   }
+}
+
+function argumentsOf(values: unknown, done: Callback): unknown[] {
+  if (typeof values === "function")
+    throw new TypeError("The handle gives promises, and takes no callback");
+  return values === undefined ? [done] : [values, done];
 }

@@ -15,16 +15,9 @@ import {
   statusOf,
   watchErrors,
 } from "./driver.js";
+import { keepingCounts, readsDiagnostics, readsOnlyDiagnostics } from "./diagnostics.js";
 import { effectOfRollback } from "./kept-writes.js";
-import {
-  isStepwise,
-  type Kind,
-  kindOf,
-  readsDiagnostics,
-  readsOnlyDiagnostics,
-  refuseTableLocks,
-  targetsOf,
-} from "./statements.js";
+import { isStepwise, type Kind, kindOf, refuseTableLocks, targetsOf } from "./statements.js";
 
 /** Errors with which the server may roll the whole transaction back. */
 const victimErrnos: readonly unknown[] = [1020, 1205, 1206, 1213];
@@ -51,11 +44,13 @@ export class Mysql implements Dialect {
   /** The server's latest status. An error comes without one. */
   private status: number | undefined;
   private quoted = quoting.mysql;
-  /** The kind of the running statement. */
+  /** The running statement, and its kind. */
+  private sql = "";
   private kind: Kind = "plain";
   /** From before the last statement that could do anything. */
   private counters: Counters = new Map();
   private hasMarker = false;
+  private usesFoundRows = false;
   private readonly targets = new Set<string | undefined>();
 
   constructor(
@@ -94,8 +89,12 @@ export class Mysql implements Dialect {
   }
 
   prepare(sql: string): Promise<void> | undefined {
-    this.kind = kindOf(sql, this.quoted);
-    for (const target of targetsOf(sql, this.quoted)) this.targets.add(target);
+    if (sql !== this.sql) {
+      this.sql = sql;
+      this.kind = kindOf(sql, this.quoted);
+      for (const target of targetsOf(sql, this.quoted)) this.targets.add(target);
+      this.usesFoundRows ||= /found_rows/i.test(sql);
+    }
     if (this.kind !== "single" && this.kind !== "script") return undefined;
     refuseTableLocks(sql);
     return this.takeBaseline();
@@ -173,8 +172,11 @@ export class Mysql implements Dialect {
   private async takeBaseline(): Promise<void> {
     // Without autocommit, the first statement after an end opens a transaction that looks the same.
     this.hasMarker = this.kind === "script" && !this.has(flags.autocommit);
-    if (this.hasMarker) await this.query(`SAVEPOINT ${marker}`);
-    this.counters = await readCounters(this.connection);
+    const wanted = { rowCount: /row_count/i.test(this.sql), foundRows: this.usesFoundRows };
+    this.counters = await keepingCounts(this.connection, wanted, async () => {
+      if (this.hasMarker) await this.query(`SAVEPOINT ${marker}`);
+      return readCounters(this.connection);
+    });
   }
 
   private async askOfScript(answer: Answer): Promise<Effect> {
@@ -215,7 +217,12 @@ export class Mysql implements Dialect {
   }
 
   private async activity(): Promise<Activity> {
-    return new Activity(this.counters, await readCounters(this.connection));
+    const { connection } = this;
+    const wanted = { rowCount: false, foundRows: this.usesFoundRows };
+    return new Activity(
+      this.counters,
+      await keepingCounts(connection, wanted, () => readCounters(connection)),
+    );
   }
 
   private async query(sql: string): Promise<unknown> {

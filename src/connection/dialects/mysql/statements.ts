@@ -41,20 +41,6 @@ export function isStepwise(sql: string): boolean {
   return /^(drop\b[^]*,|create\s+or\s+replace\b)/i.test(withoutPreamble(sql));
 }
 
-/** Whether the statement reads what the one before it has left behind. */
-export function readsDiagnostics(sql: string): boolean {
-  return /row_count|found_rows|warnings|errors|warning_count|error_count|diagnostics/i.test(sql);
-}
-
-/** Whether the statement touches no table and calls no function that could. */
-export function readsOnlyDiagnostics(sql: string): boolean {
-  const rest = withoutPreamble(sql).replace(
-    /\b(row_count|found_rows|last_insert_id|count)\s*\(\*?\s*\)/gi,
-    "",
-  );
-  return /^(select|show|get|set\s+@)/i.test(rest) && !/\(|;\s*\S|\bfrom\b|\bfor\b/i.test(rest);
-}
-
 const name = String.raw`(?:\`(?:[^\`]|\`\`)+\`|[\w$]+)`;
 const modifiers = String.raw`(?:\s+(?:low_priority|high_priority|delayed|quick|ignore|into|from))*`;
 const temporary = String.raw`create(?:\s+or\s+replace)?\s+temporary\s+table(?:\s+if\s+not\s+exists)?`;

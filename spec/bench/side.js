@@ -1,0 +1,45 @@
+// One side of a comparison, in a process of its own. In a shared one, each side would pay for the
+// other's garbage; and on Node 20, one AsyncLocalStorage slows every promise in its process.
+import { fork } from "node:child_process";
+import { once } from "node:events";
+import { ambient } from "../../dist/ambient.js";
+import { withTx } from "../../dist/index.js";
+import { alternate } from "./compare.js";
+import { connect, contenders } from "./contenders.js";
+
+/** A function that runs one transaction in the given way: "own", "tackle" or "ambient". */
+export function transactionOf({ way, contender, database, statements }, client) {
+  const store = way === "ambient" ? ambient(client.provider) : undefined;
+  async function body(tx) {
+    for (let count = 0; count < statements; count++)
+      await contender.update(store?.db ?? tx, database);
+  }
+  return way === "own"
+    ? () => contender.own(client.root, body)
+    : () => withTx(store ?? client.provider, body);
+}
+
+/** Nanoseconds for one transaction in each of two ways. */
+export async function compareWays(ways, { contender, database, store: { config } }, statements) {
+  const children = ways.map(() => fork(import.meta.filename));
+  const ask = async (child, message) => child.send(message) && (await once(child, "message"))[0];
+  for (const [index, way] of ways.entries())
+    await ask(children[index], { way, name: contender.name, database, config, statements });
+  const times = await alternate(children.map((child) => () => ask(child, "run")));
+  await Promise.all(children.map((child) => once(child.disconnect() ?? child, "exit")));
+  return times;
+}
+
+if (process.send) {
+  const [settings] = await once(process, "message");
+  const contender = contenders.find(({ name }) => name === settings.name);
+  const client = await connect(contender, settings.config);
+  const run = transactionOf({ ...settings, contender }, client);
+  const count = Math.ceil(200 / settings.statements);
+  process.on("disconnect", client.end).on("message", async () => {
+    const start = performance.now();
+    for (let done = 0; done < count; done++) await run();
+    process.send(((performance.now() - start) * 1e6) / count);
+  });
+  process.send("ready");
+}
