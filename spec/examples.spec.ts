@@ -45,6 +45,7 @@ describe("the ledger", () => {
         ],
       ]);
       expect(lines).toContain("  caught: InsufficientFunds");
+      expect(lines).toContain("  caught: DuplicateTransfer");
       expect(lines).toContain("  logged: TypeError: a bug, after emptying every account");
     },
   );
@@ -102,6 +103,15 @@ it.each([
       "imported 100",
       "skipped: 140 is out of the range [0, 100]",
       "skipped: not a number",
+    ],
+  ],
+  [
+    "ambient-orders.ts",
+    [
+      "receipt for order 1",
+      "order 2 failed: Only 1 left of tea",
+      "receipt for order 3",
+      "orders: 1, 3; tea left: 0",
     ],
   ],
   [

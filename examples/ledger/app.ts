@@ -1,11 +1,11 @@
 import express, { type Express } from "express";
 import type { Knex } from "knex";
-import { check, tackle, trapTx } from "tackle";
+import { tackle, withTx } from "tackle";
 import { errorHandler } from "tackle/express";
 import { problem } from "tackle/http";
 import { useKnex } from "tackle/knex";
 import { uniqueViolation } from "tackle/sql";
-import { BadTransfer, InsufficientFunds, UnknownAccount } from "./errors.js";
+import { BadTransfer, DuplicateTransfer, InsufficientFunds, UnknownAccount } from "./errors.js";
 import { parseTransfer, transfer } from "./transfer.js";
 
 /** Every error of the service is answered here. */
@@ -16,8 +16,12 @@ const handlers = tackle(BadTransfer)
   .tackle(InsufficientFunds)
   .with((error) => problem(422, { detail: error.message, missing: error.missing }))
   .tackle(uniqueViolation)
-  .with(() => problem(409, { detail: "That transfer was already made" }))
-  .exhaustive<BadTransfer | UnknownAccount | InsufficientFunds>();
+  .with(() => problem(409))
+  .tackle(DuplicateTransfer)
+  .with((error) => problem(409, { detail: error.message }))
+  // A DuplicateTransfer has a unique violation as its cause, and its own rule must win.
+  .nearest()
+  .exhaustive<BadTransfer | DuplicateTransfer | UnknownAccount | InsufficientFunds>();
 
 export function createApp(db: Knex, log: (thrown: unknown) => void): Express {
   return express()
@@ -27,17 +31,14 @@ export function createApp(db: Knex, log: (thrown: unknown) => void): Express {
     })
     .post("/transfers", async (req, res) => {
       const order = parseTransfer(req.body);
-      const options = { retry: { attempts: 5 } };
-      const [error] = await trapTx(useKnex(db), (tx) => transfer(tx, order), options);
-      check(error);
+      await withTx(useKnex(db), (tx) => transfer(tx, order), { retry: { attempts: 5 } });
       res.status(201).json(order);
     })
-    .post("/bug", async () => {
-      const [error] = await trapTx(useKnex(db), async (tx) => {
+    .post("/bug", () =>
+      withTx(useKnex(db), async (tx) => {
         await tx("ledger_accounts").update({ balance: 0 });
         throw new TypeError("a bug, after emptying every account");
-      });
-      check(error);
-    })
+      }),
+    )
     .use(errorHandler(handlers, { log }));
 }

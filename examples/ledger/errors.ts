@@ -17,3 +17,7 @@ export class InsufficientFunds extends Error {
 export class BadTransfer extends Error {
   override readonly name = "BadTransfer";
 }
+
+export class DuplicateTransfer extends Error {
+  override readonly name = "DuplicateTransfer";
+}

@@ -22,7 +22,7 @@ async function main(scope: Scope): Promise<void> {
 
   scope.use(
     onCaught(({ match, context }) => {
-      // The adapter gives a context; trapTx, which the same error passes first, gives none.
+      // The adapter gives a context; a `trap` on the way there gives none.
       if (context && match instanceof Error) console.log(`  caught: ${match.name}`);
     }),
   );

@@ -1,5 +1,7 @@
 import type { Knex } from "knex";
-import { BadTransfer, InsufficientFunds, UnknownAccount } from "./errors.js";
+import { trap } from "tackle";
+import { uniqueViolation } from "tackle/sql";
+import { BadTransfer, DuplicateTransfer, InsufficientFunds, UnknownAccount } from "./errors.js";
 
 export interface Transfer {
   id: string;
@@ -25,7 +27,8 @@ function isName(value: unknown): value is string {
 
 /** Ordinary throwing code. It writes before it checks, so only the rollback keeps the books right. */
 export async function transfer(tx: Knex, { id, from, to, amount }: Transfer): Promise<void> {
-  await tx("ledger_transfers").insert({ id, amount });
+  const [cause] = await trap(() => tx("ledger_transfers").insert({ id, amount }), uniqueViolation);
+  if (cause) throw new DuplicateTransfer("That transfer was already made", { cause });
   await change(tx, from, -amount);
   await change(tx, to, amount);
 }

@@ -7,6 +7,7 @@ import {
   readdirSync,
   readFileSync,
   rmSync,
+  symlinkSync,
   writeFileSync,
 } from "node:fs";
 import { createServer } from "node:http";
@@ -37,9 +38,24 @@ async function typeCheck(folder, version, program, ...flags) {
 describe("the tarball", () => {
   it("holds only what users need", () => {
     const needed =
-      /^(dist\/[\w-]+\.(c?js|d\.c?ts)|docs\/\w+\.md|README\.md|CHANGELOG\.md|LICENSE|package\.json)$/;
+      /^(dist\/[\w-]+\.(c?js|d\.c?ts)|docs\/[\w-]+\.md|examples\/[\w/-]+\.ts|README\.md|CHANGELOG\.md|LICENSE|package\.json)$/;
     assert.deepEqual(
       packed.files.filter(({ path }) => !needed.test(path)),
+      [],
+    );
+  });
+
+  it("holds whatever its pages link to", () => {
+    const paths = packed.files.map(({ path }) => path);
+    const targets = paths
+      .filter((path) => path.endsWith(".md"))
+      .flatMap((page) =>
+        [...readFileSync(join(root, page), "utf8").matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(
+          ([, link]) => join(page, "..", link),
+        ),
+      );
+    assert.deepEqual(
+      targets.filter((target) => !paths.some((path) => path.startsWith(target))),
       [],
     );
   });
@@ -76,7 +92,30 @@ describe("with no optional peer installed", () => {
     const program = `Promise.all([require, (name) => import(name)].flatMap((load) =>
       ["tackle", "tackle/sql", "tackle/http"].map(load)))
       .then((all) => console.log(all.map((each) => Object.keys(each).length).join()))`;
-    assert.equal(await node(folder, "-e", program), "24,8,2,24,8,2");
+    assert.equal(await node(folder, "-e", program), "26,10,2,26,10,2");
+  });
+
+  for (const [runtime, binary] of [
+    ["this Node", process.execPath],
+    ["Node 24", tool(".bin/node")],
+  ]) {
+    it(`keeps a thousand ambient transactions apart, and retains none, on ${runtime}`, async () => {
+      assert.equal(
+        await run(folder, binary, "--expose-gc", "ambient.js"),
+        "mixed up: 0, retained: 0",
+      );
+    });
+  }
+
+  it("knows the errors of node:sqlite, on Node 24", async () => {
+    assert.deepEqual(JSON.parse(await run(folder, tool(".bin/node"), "node-sqlite.js")), [
+      ["uniqueViolation", { table: "items", columns: ["id"] }],
+      ["uniqueViolation", { table: "items", columns: ["n"] }],
+      ["notNullViolation", { table: "items", columns: ["n"] }],
+      ["checkViolation", { constraint: "positive" }],
+      ["foreignKeyViolation", {}],
+      ["readOnlyViolation", null],
+    ]);
   });
 
   for (const version of ["oldest", "newest"]) {
@@ -114,6 +153,33 @@ describe("with no optional peer installed", () => {
       `http://127.0.0.1:${server.address().port}/`,
     );
     assert.ok(dom.includes(`<body>${expected}</body>`), dom.slice(0, 300));
+  });
+});
+
+describe("with only its own peer installed", () => {
+  for (const [entry, peer, name] of [
+    ["pg", "pg", "usePg"],
+    ["mysql2", "mysql2", "useMysql2"],
+    ["kysely", "kysely", "useKysely"],
+    ["drizzle", "drizzle-orm", "useDrizzle"],
+    ["nest", "@nestjs", "exceptionFilter"],
+    // It loads no package at all, not even Prisma.
+    ["prisma", undefined, "usePrisma"],
+    ["ambient", undefined, "ambient"],
+  ]) {
+    it(`tackle/${entry} loads as ESM and CommonJS`, async () => {
+      const folder = await createConsumer(join(scratch, entry), tarball);
+      linkPeers(folder, peer ? [peer] : []);
+      const program = `import("tackle/${entry}").then((esm) =>
+        console.log([esm, require("tackle/${entry}")].flatMap(Object.keys).join()))`;
+      assert.equal(await node(folder, "-e", program), `${name},${name}`);
+    });
+  }
+
+  it("tackle/kysely runs on the newest Kysely, on Node 24", async () => {
+    const folder = await createConsumer(join(scratch, "newest kysely"), tarball);
+    symlinkSync(tool("kysely"), join(folder, "node_modules/kysely"));
+    assert.equal(await run(folder, tool(".bin/node"), "kysely.js"), "TxAbortedError [1,3]");
   });
 });
 

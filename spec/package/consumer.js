@@ -25,9 +25,12 @@ export async function createConsumer(folder, source) {
   return folder;
 }
 
+const peers =
+  "knex better-sqlite3 express fastify koa hono pg mysql2 kysely drizzle-orm @nestjs @types";
+
 /** Links the checkout's copies of the peers, which saves compiling better-sqlite3 once more. */
-export function linkPeers(folder) {
-  for (const name of ["knex", "better-sqlite3", "express", "fastify", "koa", "hono", "@types"]) {
+export function linkPeers(folder, names = peers.split(" ")) {
+  for (const name of names) {
     symlinkSync(join(root, "node_modules", name), join(folder, "node_modules", name));
   }
 }

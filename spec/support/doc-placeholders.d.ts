@@ -15,3 +15,11 @@ declare function work(): void;
 declare function sendReceipt(): Promise<void>;
 declare const nestApp: import("@nestjs/common").INestApplication;
 declare const handlers: import("tackle").Handlers<import("tackle/http").Problem>;
+declare const pgPool: import("pg").Pool;
+declare const mysqlPool: import("mysql2/promise").Pool;
+declare const kysely: import("kysely").Kysely<{ users: { name: string } }>;
+declare const drizzleDb: import("drizzle-orm/node-postgres").NodePgDatabase;
+declare const users: import("drizzle-orm/pg-core").PgTable;
+declare const prisma: import("tackle/prisma").PrismaClientLike & {
+  user: { create(args: { data: { name: string } }): Promise<unknown> };
+};

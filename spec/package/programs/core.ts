@@ -1,4 +1,4 @@
-import { must, openScope, type Result, tackle, trap, trapTx, withScope } from "tackle";
+import { must, openScope, type Result, sync, tackle, trap, trapTx, when, withScope } from "tackle";
 import { boundary, problem } from "tackle/http";
 import { uniqueViolation } from "tackle/sql";
 
@@ -22,3 +22,7 @@ export function work(): Promise<Result<number>> {
   scope.tackle("ENOENT");
   return trapTx({ begin: () => ({ handle: 1, commit() {}, rollback() {} }) }, (handle) => handle);
 }
+
+export const refined = when(Error, { code: "EACCES" });
+export const nearest = handlers.tackle(refined).rethrow().nearest();
+export const marked = <T>(body: () => T) => [sync(body), trap(sync(body), when(Boolean))] as const;
