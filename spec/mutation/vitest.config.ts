@@ -1,18 +1,26 @@
 import { defineConfig } from "vitest/config";
 import base from "../../vitest.config.js";
 
-// Only the specs that run the mutated source, without those that wait for seconds.
+/** For each part, the specs that run it, without those that wait for seconds. */
+const specs = {
+  core: ["spec/{errors,match,scope,trap,tx}/*.spec.ts", "spec/knex/savepoints.spec.ts"],
+  connection: [
+    "spec/connection/{verdicts,behaviour}.spec.ts",
+    "spec/knex/{neighbours,options,other-drivers,outcomes,savepoints,server-ends-it,streams}.spec.ts",
+  ],
+};
+
+// Only knex runs here, and loading the other libraries for each mutant would take longer than the specs.
+const unused = { find: /^(drizzle-orm.*|kysely|tackle\/kysely)$/, replacement: "node:util" };
+
 export default defineConfig({
-  resolve: { ...base.resolve },
+  resolve: { alias: [unused, ...base.resolve.alias] },
   test: {
-    include: [
-      "spec/{errors,match,scope,trap,tx}/*.spec.ts",
-      "spec/connection/{verdicts,behaviour}.spec.ts",
-      "spec/knex/{neighbours,options,other-drivers,outcomes,savepoints,server-ends-it,streams}.spec.ts",
-    ],
+    include: specs[process.env.TACKLE_MUTATE],
     exclude: ["spec/match/compiler-messages.spec.ts"],
     env: { TACKLE_TEST_BRIEF: "1" },
+    isolate: false,
     restoreMocks: true,
-    testTimeout: 5000,
+    testTimeout: 3000,
   },
 });
