@@ -50,6 +50,6 @@ export async function alternate(batches, seconds = Number(process.env.BENCH_SECO
 }
 
 export async function heap() {
-  for (let pass = 0; pass < 3; pass++) await sleep(20).then(globalThis.gc);
+  for (let pass = 0; pass < 3; pass++) await sleep(20).then(() => globalThis.gc());
   return process.memoryUsage().heapUsed;
 }

@@ -21,6 +21,7 @@ async function body(handle) {
 }
 
 const handles = await Promise.all(Array.from({ length: 1000 }, () => withTx(store, body)));
-await sleep(10).then(globalThis.gc);
+await sleep(10);
+globalThis.gc();
 console.log(`mixed up: ${mixedUp}, retained: ${handles.filter((each) => each.deref()).length}`);
 timers.forEach(clearInterval);

@@ -25,4 +25,6 @@ export function work(): Promise<Result<number>> {
 
 export const refined = when(Error, { code: "EACCES" });
 export const nearest = handlers.tackle(refined).rethrow().nearest();
-export const marked = <T>(body: () => T) => [sync(body), trap(sync(body), when(Boolean))] as const;
+export function marked<T>(body: () => T) {
+  return [sync(body), trap(sync(body), when(Boolean))] as const;
+}
