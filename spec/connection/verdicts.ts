@@ -192,6 +192,20 @@ const table = [
       ],
     ];
   }),
+  [
+    "a temporary Aria table, a statement that does not parse, and a throw",
+    maria,
+    ["create temporary table t engine = aria select 1", caught("nonsense"), fail],
+    "boom",
+    [],
+  ],
+  [
+    "a procedure's MyISAM write and a throw",
+    maria,
+    ["begin not atomic insert into kept values (1); end", fail],
+    "unknown",
+    [],
+  ],
   ["a MyISAM write and a throw", maria, ["insert into `kept` values (1)", fail], "partial", []],
   [
     "a MyISAM write and a raw ROLLBACK",

@@ -117,6 +117,13 @@ eachProvider([prisma], (t) => {
     ]);
   });
 
+  it("gives a provider that is made from store.db savepoints inside the store's transaction", async () => {
+    const store = ambient(t.client.provider);
+    const provider = usePrisma(store.db, t.client.pool);
+    const body = () => withTx(provider, (tx) => create(tx, 1)).then(() => Promise.reject(boom));
+    expect([await rejectionOf(withTx(store, body)), await t.stored()]).toEqual([boom, []]);
+  });
+
   it("refuses another pool, a client with its own, and a transaction of Prisma's", async () => {
     const { root, pool } = t.client;
     const ownPool = new PrismaClient({ adapter: new PrismaPg({}) });

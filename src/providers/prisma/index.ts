@@ -3,6 +3,7 @@ import { transactionKey, transactionOf } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
+import { currentHandleOf } from "../../tx/context.js";
 import type { TxOptions, TxProvider } from "../../tx/tx-types.js";
 import { withTx } from "../../tx/with-tx.js";
 import { isPgPool, lendFrom } from "../pg/pool.js";
@@ -48,7 +49,7 @@ export function usePrisma(prisma: unknown, pool?: Pool): TxProvider<unknown> {
     );
   }
   // Every handle comes from the client itself, as Prisma knows nothing of our savepoints.
-  const client = (read(prisma, clientKey) ?? prisma) as Prisma;
+  const client = (read(prisma, clientKey) ?? currentHandleOf(prisma)) as Prisma;
   return provide({
     root: prisma,
     lend: pool && (() => lendFrom(pool)),

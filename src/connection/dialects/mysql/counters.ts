@@ -12,8 +12,6 @@ export async function readCounters(connection: MysqlConnection): Promise<Counter
   return new Map(rows.map(([name = "", count]) => [name, Number(count)]));
 }
 
-const writes = /^Com_(insert|update|delete|replace|load)/;
-
 /** The commands that never commit. `SET` can, and has a test of its own. */
 const harmless =
   /^Com_(insert|update|delete|replace|load$|select|set_option|show_|call_procedure|compound_sql|do$|(re)?signal|get_diagnostics|savepoint|release_savepoint|rollback|stmt_|(prepare|execute|dealloc)_sql|execute_immediate|(create|drop)_temporary_table|kill|ha_|empty_query|admin_commands|change_db|multi)/;
@@ -30,6 +28,10 @@ export class Activity {
 
   count(pattern: RegExp): number {
     return this.rises.reduce((sum, [name, rise]) => (pattern.test(name) ? sum + rise : sum), 0);
+  }
+
+  get writes(): number {
+    return this.count(/^Com_(insert|update|delete|replace|load)/);
   }
 
   /** A BEGIN, COMMIT or ROLLBACK ran, so the transaction is not the one from before. */
@@ -66,13 +68,13 @@ export class Activity {
     if (!this.mayHaveStored) return "rolled back";
     if (this.mayHaveCommitted) return "unknown";
     // The earlier work is lost. What the script wrote after that has committed by itself.
-    if (this.count(writes) === 0) return "rolled back";
+    if (this.writes === 0) return "rolled back";
     if (!autocommits && this.count(/^Com_set_option$/) === 0) return "rolled back";
     // The server rolled back, and no handler of the script's has had a say. That counts twice:
     // once for the statement, and once for the transaction.
     const isOneDeadlock =
       this.count(/^Handler_rollback$/) <= 2 && this.count(/^Com_(rollback|(re)?signal)$/) === 0;
-    const isOnlyStatement = this.count(writes) + this.count(/^Com_(select|set_option|do)$/) === 1;
+    const isOnlyStatement = this.writes + this.count(/^Com_(select|set_option|do)$/) === 1;
     return isOneDeadlock && (isVictim || isOnlyStatement) ? "rolled back" : "unknown";
   }
 }

@@ -17,7 +17,14 @@ import {
 } from "./driver.js";
 import { keepingCounts, readsDiagnostics, readsOnlyDiagnostics } from "./diagnostics.js";
 import { effectOfRollback } from "./kept-writes.js";
-import { isStepwise, type Kind, kindOf, refuseTableLocks, targetsOf } from "./statements.js";
+import {
+  hasProcedure,
+  isStepwise,
+  type Kind,
+  kindOf,
+  refuseTableLocks,
+  targetsOf,
+} from "./statements.js";
 
 /** Errors with which the server may roll the whole transaction back. */
 const victimErrnos: readonly unknown[] = [1020, 1205, 1206, 1213];
@@ -125,7 +132,7 @@ export class Mysql implements Dialect {
       return effectOfRollback(this.connection, this.targets);
     if (this.status === undefined) await this.drain();
     const isOpen = this.has(flags.inTransaction);
-    if (kind === "script") return this.askOfScript(answer);
+    if (kind === "script") return this.askOfScript(sql, answer);
     if (kind === "begin" && !answer.failed) return "split";
     if (isOpen) return "open";
     if (!answer.failed) return "split";
@@ -179,10 +186,11 @@ export class Mysql implements Dialect {
     });
   }
 
-  private async askOfScript(answer: Answer): Promise<Effect> {
+  private async askOfScript(sql: string, answer: Answer): Promise<Effect> {
     const isOpen = this.has(flags.inTransaction);
     const autocommits = this.has(flags.autocommit);
     const activity = await this.activity();
+    if (activity.writes > 0 && hasProcedure(sql, this.quoted)) this.targets.add(undefined);
     if (isOpen && !activity.endedByCommand) {
       const mayHaveEnded =
         activity.mayHaveCommitted ||

@@ -49,13 +49,15 @@ const oneTarget = new RegExp(
   "i",
 );
 
-/** The tables that a text writes to by name, with `undefined` for a write that could go anywhere. */
+const writing = /^(insert|replace|update|delete|load)\b|^create\b[\w\s]*\btemporary\b/i;
+
+/** The tables that a text writes to by name, with `undefined` for a write to several. */
 export function targetsOf(sql: string, quoted: RegExp): (string | undefined)[] {
   const statements = sql.includes(";") ? statementsOf(sql, quoted) : [withoutPreamble(sql)];
-  return statements.flatMap((each) => {
-    if (/^(insert|replace|update|delete|load)\b|^create\b[\w\s]*\btemporary\b/i.test(each)) {
-      return [oneTarget.exec(each)?.[1]];
-    }
-    return kindOf(each, quoted) === "script" ? [undefined] : [];
-  });
+  return statements.filter((each) => writing.test(each)).map((each) => oneTarget.exec(each)?.[1]);
+}
+
+/** Whether the text runs statements that are not in it. */
+export function hasProcedure(sql: string, quoted: RegExp): boolean {
+  return statementsOf(sql, quoted).some((each) => kindOf(each, quoted) === "script");
 }
