@@ -173,6 +173,19 @@ export function specifyBehaviour(t) {
       await expectFree();
     });
 
+    t.onServers("inherits no lock of a task that was at work when the body threw", async () => {
+      const isLocked = deferred();
+      const slow = (tx) =>
+        Promise.all([t.sql(tx, t.sleep(0.05)), isLocked.resolve()]).then(() => sleep(100));
+      const body = (tx) =>
+        Promise.all([
+          locked(slow)(tx),
+          isLocked.promise.then(() => sleep(10)).then(() => Promise.reject(boom)),
+        ]);
+      expect(await rejectionOf(t.run(body))).toBe(boom);
+      await expectFree();
+    });
+
     t.onServers("does not get a session that has turned read-only", async () => {
       const setting =
         t.name === "MariaDB"

@@ -76,6 +76,13 @@ const table = [
     [],
   ],
   ["a refused COMMIT", [...pg, ...sqlite], [1, "insert into children values (7)"], "error", []],
+  [
+    "a refusal of COMMIT by a session that then dies",
+    pg,
+    [1, "insert into children values (7)", spoil(/ROLLBACK/, "cut before")],
+    "unknown",
+    [],
+  ],
   ["a deadlock", servers, [1, deadlock()], "error", []],
   ["a swallowed deadlock", servers, [1, caught(deadlock()), caught(2)], "aborted", []],
   [
@@ -157,6 +164,13 @@ const table = [
     [1, caught(inSavepoint(2, "truncate kept", 3, fail)), 4],
     "success",
     [1, 2, 4],
+  ],
+  [
+    "DDL in a savepoint",
+    maria,
+    [1, inSavepoint(2, "truncate kept", 3), 4],
+    "success",
+    [1, 2, 3, 4],
   ],
   ["ANALYZE TABLE and a throw", maria, [1, "analyze table items", 2, fail], "partial", [1]],
   ["a raw BEGIN and a throw", maria, [1, "begin", 2, fail], "partial", [1]],

@@ -21,6 +21,6 @@ export default defineConfig({
     env: { TACKLE_TEST_BRIEF: "1" },
     isolate: false,
     restoreMocks: true,
-    testTimeout: 3000,
+    testTimeout: process.env.TACKLE_MUTATE === "core" ? 30_000 : 3000,
   },
 });
