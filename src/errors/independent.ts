@@ -14,7 +14,9 @@ export function markIndependent<E extends Error>(error: E, failures: readonly un
 export function independentFailures(value: unknown): readonly unknown[] | undefined {
   try {
     if (!isObject(value)) return undefined;
-    if (value.name === "SuppressedError") return [value.suppressed, value.error];
+    const { name } = value;
+    if (name === "SuppressedError") return [value.suppressed, value.error];
+    if (name !== "AggregateError" && name !== "RollbackError") return undefined;
     // Only `markIndependent` sets this key.
     return value[failuresKey] as readonly unknown[] | undefined;
   } catch {

@@ -1,5 +1,5 @@
 import { isThenable } from "./attempt.js";
-import { failuresBeside } from "./beside.js";
+import { failuresBeside, noFailures } from "./beside.js";
 import { isObserved, report } from "./observers.js";
 import { type Found, type Rules, search } from "./search.js";
 import { holds } from "./walk.js";
@@ -8,7 +8,9 @@ import { holds } from "./walk.js";
 export function dispatch(rules: Rules, thrown: unknown, context?: unknown): unknown {
   const found = search(rules, thrown);
   if (!found?.handler) throw thrown;
-  return handle(found, thrown, context, isObserved() ? [] : failuresBeside(rules, thrown, found));
+  const isAllHeard = found.held?.length === 0 || isObserved();
+  const unheard = isAllHeard ? noFailures : failuresBeside(rules, thrown, found);
+  return handle(found, thrown, context, unheard);
 }
 
 /**
@@ -59,8 +61,10 @@ function stopped(
   context: unknown,
   unheard: readonly unknown[],
 ): void {
-  report(thrown, match, context);
-  for (const failure of unheard) {
-    console.error("tackle: no rule matches this failure, beside one that was handled:", failure);
-  }
+  if (isObserved()) report(thrown, match, context);
+  if (unheard.length > 0) unheard.forEach(print);
+}
+
+function print(failure: unknown): void {
+  console.error("tackle: no rule matches this failure, beside one that was handled:", failure);
 }

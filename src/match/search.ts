@@ -26,7 +26,7 @@ export interface Found {
   readonly handler: Rule["handler"];
   readonly match: unknown;
   /** What the thrown value holds, if the search has had to look. */
-  readonly held?: readonly unknown[];
+  readonly held: readonly unknown[] | undefined;
 }
 
 /** The rule that wins for a thrown value, by matching it or something it holds. */
@@ -42,7 +42,7 @@ export function search({ list, nearest }: Rules, thrown: unknown): Found | undef
 function firstRule(rules: readonly Rule[], thrown: unknown): Found | undefined {
   let held: readonly unknown[] | undefined;
   for (const { test, handler } of rules) {
-    if (test(thrown, true)) return { handler, match: thrown };
+    if (test(thrown, true)) return { handler, match: thrown, held };
     held ??= heldBy(thrown);
     for (const match of held) if (test(match, false)) return { handler, match, held };
   }
@@ -51,7 +51,7 @@ function firstRule(rules: readonly Rule[], thrown: unknown): Found | undefined {
 
 function nearestMatch(rules: readonly Rule[], thrown: unknown): Found | undefined {
   for (const { test, exactTest = test, handler } of rules) {
-    if (exactTest(thrown, true)) return { handler, match: thrown };
+    if (exactTest(thrown, true)) return { handler, match: thrown, held: undefined };
   }
   const held = heldBy(thrown);
   for (const match of held) {

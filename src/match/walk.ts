@@ -11,7 +11,7 @@ export function heldBy(thrown: unknown): readonly unknown[] {
   if (!mayHold(thrown)) return nothing;
   const held: unknown[] = [];
   const seen = new Set([thrown]);
-  const path = [members(thrown)];
+  const path = [membersOf(thrown)];
   for (let looked = 1, last; looked < limit && (last = path.at(-1));) {
     const { done, value } = last.next();
     if (done) {
@@ -22,7 +22,7 @@ export function heldBy(thrown: unknown): readonly unknown[] {
     if (seen.has(value)) continue;
     seen.add(value);
     held.push(value);
-    if (mayHold(value)) path.push(members(value));
+    if (mayHold(value)) path.push(membersOf(value));
   }
   return held;
 }
@@ -37,6 +37,18 @@ function mayHold(value: unknown): boolean {
   } catch {
     return true;
   }
+}
+
+/** Of the rest, most hold only a cause, and a list of one is much cheaper than a generator. */
+function membersOf(holder: unknown): Iterator<unknown, unknown> {
+  try {
+    const { cause, errors, name } = holder as Record<string, unknown>;
+    const hasOnlyCause = cause !== undefined && errors === undefined && name !== "SuppressedError";
+    if (hasOnlyCause) return [cause].values();
+  } catch {
+    // The generator reads each property by itself.
+  }
+  return members(holder);
 }
 
 function* members(holder: unknown): Generator<unknown, void> {
