@@ -34,7 +34,7 @@ export function row(title, ours, theirs, target) {
  * speed drifts within a second, so they take turns: four seconds to warm up, then `seconds`. The
  * mean is taken, because a median would leave out the garbage collector.
  */
-export async function alternate(batches, seconds = Number(process.env.BENCH_SECONDS ?? 8)) {
+export async function alternate(batches, seconds = Number(process.env.BENCH_SECONDS ?? 6)) {
   const totals = [0, 0];
   const warm = performance.now() + 4000;
   let rounds = 0;
