@@ -61,9 +61,11 @@ eachProvider(named("knex"), (t) => {
       return new WeakRef(tx);
     });
     await t.run(ignore);
-    await sleep(10);
-    runInNewContext("gc")();
-    expect(handle.deref() === undefined).toBe(true);
+    // V8 holds a closure while it optimises that on another thread, so one collection may not do.
+    await vi.waitFor(() => {
+      runInNewContext("gc")();
+      expect(handle.deref() === undefined).toBe(true);
+    }, 10_000);
   });
 });
 

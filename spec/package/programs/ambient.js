@@ -21,7 +21,14 @@ async function body(handle) {
 }
 
 const handles = await Promise.all(Array.from({ length: 1000 }, () => withTx(store, body)));
-await sleep(10);
-globalThis.gc();
-console.log(`mixed up: ${mixedUp}, retained: ${handles.filter((each) => each.deref()).length}`);
+
+// V8 holds a closure, and so one handle, while it optimises that on another thread.
+// A handle that the timers hold stays through every collection.
+let retained = handles.length;
+for (let pass = 0; pass < 200 && retained > 0; pass++) {
+  await sleep(25);
+  globalThis.gc();
+  retained = handles.filter((each) => each.deref()).length;
+}
+console.log(`mixed up: ${mixedUp}, retained: ${retained}`);
 timers.forEach(clearInterval);
