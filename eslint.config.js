@@ -63,7 +63,13 @@ export default defineConfig(
       ],
     },
   },
-  { files: ["src/**"], rules: { "@typescript-eslint/explicit-module-boundary-types": "error" } },
+  {
+    files: ["src/**"],
+    rules: {
+      "@typescript-eslint/explicit-module-boundary-types": "error",
+      curly: ["error", "multi-line"],
+    },
+  },
   importRules,
   {
     // Specs carry no annotations and pass wrong values on purpose.

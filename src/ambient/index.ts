@@ -132,8 +132,9 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
         "the open transaction has another, so set it on the outermost call",
       );
     }
-    if (!provider.savepoints)
+    if (!provider.savepoints) {
       throw invalid("provider", provider, "give it a savepoints() method to nest its transactions");
+    }
     return provider.savepoints(handle as Handle).begin({ signal: asked.signal });
   }
 

@@ -3,7 +3,7 @@ import { findError } from "../match/search.js";
 import { readOnlyViolation } from "../sql/artefacts.js";
 import type { Follower, TxOptions } from "../tx/tx-types.js";
 import { Connection } from "./connection.js";
-import type { Answer, Dialect } from "./dialects/dialect.js";
+import type { Answer, Dialect, Question } from "./dialects/dialect.js";
 import { dialectFor } from "./dialects/index.js";
 import { isBareCommand } from "./dialects/sql-text.js";
 import type { Commands, Lease, Statement, Step } from "./lease.js";
@@ -25,7 +25,8 @@ export interface Nested {
 /** A statement whose effect the server has yet to be asked about. */
 interface Doubt {
   readonly sql: string;
-  readonly answer: Answer;
+  readonly cause: unknown;
+  readonly ask: Question["ask"];
 }
 
 /**
@@ -102,12 +103,12 @@ export class Session<Member extends Nested> {
 
     const effect = this.dialect.effectOf(sql, answer);
     if (effect === "open" && state.status === "open") return undefined;
-    if (effect !== "ask now" && effect !== "ask later") {
+    if (typeof effect === "string") {
       // With a doubt open, this was a read that had to come first, and that doubt's answer covers it.
       return this.doubt ? undefined : this.apply(effect, errorOf(answer));
     }
-    this.doubt ??= { sql, answer };
-    return effect === "ask now" ? this.resolve(this.doubt) : undefined;
+    this.doubt ??= { sql, cause: errorOf(answer), ask: effect.ask };
+    return effect.canWait ? undefined : this.resolve(this.doubt);
   }
 
   async open(member: Member): Promise<void> {
@@ -175,13 +176,12 @@ export class Session<Member extends Nested> {
     if (state.isAlive) state.apply(mayHaveCommitted ? "unknown" : "rolled back", cause);
   }
 
-  private async resolve({ sql, answer }: Doubt): Promise<void> {
+  private async resolve({ cause, ask }: Doubt): Promise<void> {
     const { connection } = this;
-    const cause = errorOf(answer);
     let effect: Effect;
     try {
       if (connection.lost()) throw connection.lost();
-      effect = await connection.call(() => this.dialect.ask(sql, answer));
+      effect = await connection.call(ask);
     } catch (error) {
       // After a time-out in the driver, the statement still runs and holds its locks.
       if (!connection.isClosed && !this.dialect.lost?.()) void connection.stopStatement();

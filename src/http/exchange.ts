@@ -28,3 +28,6 @@ export interface Exchange<Context> {
   /** Hands the error to the framework. */
   pass(): unknown;
 }
+
+/** The part of an exchange that depends only on the framework, not on how it was mounted. */
+export type HostExchange = Omit<Exchange<never>, "context" | "pass">;

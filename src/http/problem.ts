@@ -82,8 +82,9 @@ export function toResponse(answer: Problem | Response): Response {
 function checkedHeaders(given: NonNullable<ProblemOptions["headers"]>): Headers {
   const headers = new Headers();
   for (const [name, value] of Symbol.iterator in given ? given : Object.entries(given)) {
-    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name))
+    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name)) {
       throw invalid("headers", name, "use a valid header name");
+    }
     if (/[^\t\x20-\x7e\x80-\xff]/.test(value)) {
       const mend = "a header holds one line of Latin-1 text, so encode the value first";
       throw invalid(`headers["${name}"]`, value, mend);

@@ -1,11 +1,26 @@
-import type { Readable } from "node:stream";
+import type { Readable, Writable } from "node:stream";
 import type { Flow } from "../connection/lease.js";
 
 /** The flow of a stream of rows. */
 export function flowOf(stream: Readable): Flow {
   return {
     isAbandoned: () => stream.readableFlowing === null && stream.listenerCount("readable") === 0,
-    // Without a listener, the error would crash the process.
-    stop: (error) => void stream.on("error", () => undefined).destroy(error),
+    stop: (error) => destroy(stream, error),
   };
+}
+
+/** The flow of a stream that the body writes to. */
+export function flowInto(stream: Writable): Flow {
+  let hasSource = false;
+  stream.on("pipe", () => (hasSource = true));
+  return {
+    isAbandoned: () => !hasSource && !stream.writableEnded,
+    stop: (error) => destroy(stream, error),
+  };
+}
+
+function destroy(stream: Readable | Writable, error: Error): void {
+  // Without a listener, the error would crash the process.
+  stream.on("error", () => undefined);
+  stream.destroy(error);
 }

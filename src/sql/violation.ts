@@ -95,8 +95,9 @@ function fromSqlite({ code, message }: DriverError): Parts {
   const subject = /^[^]*(?:UNIQUE|NOT NULL|CHECK) constraint failed: ([^]*)$/.exec(message)?.[1];
   if (subject === undefined) return {};
   // A check that has no name is described by its expression.
-  if (code === "SQLITE_CONSTRAINT_CHECK")
+  if (code === "SQLITE_CONSTRAINT_CHECK") {
     return { constraint: /^[\p{L}\d_]+$/u.exec(subject)?.[0] };
+  }
   const index = /^index '(.+)'$/.exec(subject)?.[1];
   if (index) return { constraint: index };
   const table = subject.slice(0, subject.indexOf("."));

@@ -47,13 +47,16 @@ export async function transact<Handle, Value>(
   /** It stays undefined if the outcome is unknown or partial. */
   let outcome: TxOutcome | undefined;
 
+  function commit(): unknown {
+    if (tx.watchesSignal) return tx.commit();
+    const unknown = (): Error => new TxOutcomeUnknownError(signal?.reason);
+    return unlessAborted(tx.commit(), signal, abandon, unknown);
+  }
+
   async function end(): Promise<void> {
     const hasFailed = errors.length > 0;
-    const unknown = (): Error => new TxOutcomeUnknownError(signal?.reason);
     try {
-      if (hasFailed) await tx.rollback();
-      else
-        await unlessAborted(tx.commit(), tx.watchesSignal ? undefined : signal, abandon, unknown);
+      await (hasFailed ? tx.rollback() : commit());
       outcome = hasFailed ? "rolled back" : "committed";
     } catch (failure) {
       if (isRolledBack(failure)) outcome = "rolled back";

@@ -31,8 +31,9 @@ export async function withTx<Handle, Value>(
   requireFunction("body", body);
   checkOptions(options);
   const { retry } = options;
-  if (!retry || provider["~isNested"]?.())
+  if (!retry || provider["~isNested"]?.()) {
     return await transact(provider, body, options, { number: 1 });
+  }
   const run = (attempt: Attempt): Promise<Awaited<Value>> =>
     transact(provider, body, options, attempt);
   return await retrying(run, retry, provider.retryable, options.signal);

@@ -1,3 +1,4 @@
+import { read } from "../../errors/inspect.js";
 import type { IsolationLevel, TxOptions } from "../../tx/tx-types.js";
 import type { Commands, Step } from "../lease.js";
 import type { Effect } from "../state.js";
@@ -5,6 +6,14 @@ import type { Effect } from "../state.js";
 export type Answer =
   | { readonly failed: false; readonly response: unknown }
   | { readonly failed: true; readonly error: unknown };
+
+/** The way to learn an effect that a statement's answer does not show. */
+export interface Question {
+  /** Whether it can wait until the next statement or step. */
+  readonly canWait: boolean;
+  /** Asks the server. It throws if the session does not answer. */
+  readonly ask: () => Promise<Effect>;
+}
 
 /** What the engine needs to know about one database and its driver, for one transaction. */
 export interface Dialect {
@@ -24,11 +33,9 @@ export interface Dialect {
 
   /** Called before each of the body's statements. A throw refuses the statement. */
   prepare?(sql: string): Promise<void> | undefined;
-  /** What the statement did, if that is known without asking. "ask later": before the next one. */
-  effectOf(sql: string, answer: Answer): Effect | "ask now" | "ask later";
-  /** Asks the server what the statement did. It throws if the session does not answer. */
-  ask(sql: string, answer: Answer): Promise<Effect>;
-  /** Whether this statement would see a trace of `ask`, and can safely run before it. */
+  /** What the statement did, or how to find that out. */
+  effectOf(sql: string, answer: Answer): Effect | Question;
+  /** Whether this statement would see a trace of a question, and can safely run before it. */
   mayAskAfter?(next: string): boolean;
   /** Whether the statement could have committed, should its answer be lost. */
   mayCommit(sql: string): boolean;
@@ -68,6 +75,14 @@ export function sqlOf(step: Step, { name }: Commands): string {
     case "rollbackTo":
       return `ROLLBACK TO SAVEPOINT ${name}`;
   }
+}
+
+/** A savepoint that only the end of the transaction removes. */
+export const marker = "tackle_marker";
+
+/** In PostgreSQL's protocol, the COMMIT of a failed transaction gets no error, but the tag ROLLBACK. */
+export function effectOfStep(step: Step, response: unknown): Effect {
+  return step === "commit" && read(response, "command") === "ROLLBACK" ? "rolled back" : "open";
 }
 
 /** The SQLSTATEs with which a server says that it does not know whether it committed. */

@@ -34,8 +34,9 @@ export function dialectFor(lease: Lease, { isolationLevel, readOnly }: TxOptions
 function choose(lease: Lease): Dialect {
   const { driver, connection } = lease;
   if (driver === "pg" && isPgClient(connection)) return new Postgres(connection);
-  if (driver === "better-sqlite3" && isSqliteDatabase(connection))
+  if (driver === "better-sqlite3" && isSqliteDatabase(connection)) {
     return new Sqlite(connection, lease);
+  }
   if (/^(mysql2?|mariadb)$/.test(driver) && isMysqlConnection(connection)) {
     return new Mysql(connection, lease);
   }

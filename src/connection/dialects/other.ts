@@ -1,12 +1,16 @@
 import { read } from "../../errors/inspect.js";
 import type { Commands, Lease, Step } from "../lease.js";
 import type { Effect } from "../state.js";
-import { type Answer, type Dialect, saysUnknown } from "./dialect.js";
+import {
+  type Answer,
+  type Dialect,
+  effectOfStep,
+  marker,
+  type Question,
+  saysUnknown,
+} from "./dialect.js";
 import { kindOf, refuseTableLocks } from "./mysql/statements.js";
 import { isCommit, isDdl, isRollback, isSavepointRollback } from "./sql-text.js";
-
-/** A savepoint that only the end of the transaction removes. */
-const marker = "tackle_marker";
 
 /** Any other driver. It cannot be asked about its transaction, so the worst is assumed. */
 export class Other implements Dialect {
@@ -24,9 +28,7 @@ export class Other implements Dialect {
   }
 
   async step(step: Step, commands: Commands): Promise<Effect> {
-    const response = await commands.step?.(step);
-    // Those that speak PostgreSQL's protocol answer the COMMIT of a failed transaction like this.
-    return step === "commit" && read(response, "command") === "ROLLBACK" ? "rolled back" : "open";
+    return effectOfStep(step, await commands.step?.(step));
   }
 
   isRefusal(error: unknown): boolean {
@@ -43,21 +45,14 @@ export class Other implements Dialect {
     return this.needsMarker(sql) ? this.send(`SAVEPOINT ${marker}`) : undefined;
   }
 
-  effectOf(sql: string, answer: Answer): Effect | "ask now" {
-    if (this.needsMarker(sql)) return "ask now";
+  effectOf(sql: string, answer: Answer): Effect | Question {
+    if (this.needsMarker(sql)) return { canWait: false, ask: () => this.releaseMarker(answer) };
     // DDL commits before it runs, but not if it cannot be parsed.
     if (this.isCommittingDdl(sql)) return answer.failed ? "unknown" : "split";
     if (isCommit(sql)) return answer.failed ? "unknown" : "committed";
     // The server may have ended the transaction, and would commit each later statement.
     if (answer.failed) return "failed";
     return isRollback(sql) && !isSavepointRollback(sql) ? "rolled back" : "open";
-  }
-
-  ask(_sql: string, { failed }: Answer): Promise<Effect> {
-    return this.send(`RELEASE SAVEPOINT ${marker}`).then(
-      () => (failed ? "failed" : "open"),
-      () => "unknown",
-    );
   }
 
   mayCommit(sql: string): boolean {
@@ -78,6 +73,13 @@ export class Other implements Dialect {
 
   private needsMarker(sql: string): boolean {
     return this.isMysql && !isDdl(sql) && !/^(plain|commit|rollback)$/.test(kindOf(sql));
+  }
+
+  private releaseMarker({ failed }: Answer): Promise<Effect> {
+    return this.send(`RELEASE SAVEPOINT ${marker}`).then(
+      () => (failed ? "failed" : "open"),
+      () => "unknown",
+    );
   }
 
   private async send(sql: string): Promise<void> {

@@ -4,8 +4,16 @@ import { read } from "../../errors/inspect.js";
 import type { TxOptions } from "../../tx/tx-types.js";
 import type { Commands, Step } from "../lease.js";
 import type { Effect } from "../state.js";
-import { type Answer, type Dialect, saysUnknown, sqlOf, standardLevels } from "./dialect.js";
-import { isCommit, isSavepointRollback, quoting, statementsOf } from "./sql-text.js";
+import {
+  type Answer,
+  type Dialect,
+  effectOfStep,
+  type Question,
+  saysUnknown,
+  sqlOf,
+  standardLevels,
+} from "./dialect.js";
+import { isCommit, isRollback, isSavepointRollback, quoting, statementsOf } from "./sql-text.js";
 
 /** The protocol layer under a pg client. */
 interface Protocol extends EventEmitter {
@@ -56,8 +64,7 @@ export class Postgres implements Dialect {
   async step(step: Step, commands: Commands, options: TxOptions): Promise<Effect> {
     const sql = step === "begin" ? beginSql(options) : sqlOf(step, commands);
     const response = await (commands.send ? commands.send(sql) : this.query(sql));
-    // The COMMIT of a failed transaction is answered, without an error, by the tag ROLLBACK.
-    return step === "commit" && read(response, "command") === "ROLLBACK" ? "rolled back" : "open";
+    return effectOfStep(step, response);
   }
 
   isRefusal(error: unknown): boolean {
@@ -69,21 +76,16 @@ export class Postgres implements Dialect {
     if (this.heard.tags.length > 0) this.heard.tags = [];
   }
 
-  effectOf(sql: string, answer: Answer): Effect | "ask now" {
+  effectOf(sql: string, answer: Answer): Effect | Question {
+    if (!answer.failed) return effectOf(sql, false, this.heard);
     // pg reports an error before the status arrives, and its own time-outs before the answer.
-    return answer.failed ? "ask now" : effectOf(sql, false, this.heard);
-  }
-
-  async ask(sql: string, answer: Answer): Promise<Effect> {
-    await this.drain();
-    const isAmbiguous = answer.failed && saysUnknown(read(answer.error, "code"));
-    return isAmbiguous && this.mayCommit(sql) ? "unknown" : effectOf(sql, true, this.heard);
+    return { canWait: false, ask: () => this.askOfFailure(sql, answer.error) };
   }
 
   mayCommit(sql: string): boolean {
     const statements = statementsOf(sql, quoting.postgres);
     // What follows a ROLLBACK in the same text commits by itself.
-    const endsEarly = statements.slice(0, -1).some((each) => /^(rollback|abort)\b/i.test(each));
+    const endsEarly = statements.slice(0, -1).some(isRollback);
     return (
       endsEarly ||
       statements.some((each) => isCommit(each) || /^prepare\s+transaction\b/i.test(each))
@@ -126,6 +128,12 @@ export class Postgres implements Dialect {
     this.client.connection.stream.destroy();
   }
 
+  private async askOfFailure(sql: string, error: unknown): Promise<Effect> {
+    await this.drain();
+    const isAmbiguous = saysUnknown(read(error, "code")) && this.mayCommit(sql);
+    return isAmbiguous ? "unknown" : effectOf(sql, true, this.heard);
+  }
+
   private query(sql: string): Promise<unknown> {
     return new Promise((resolve, reject) => {
       this.client.query(sql, (error, result) => (error ? reject(error) : resolve(result)));
@@ -147,7 +155,7 @@ function effectOf(sql: string, failed: boolean, { tags, status }: Heard): Effect
   if (tags.includes("PREPARE TRANSACTION")) return "unknown";
   // ROLLBACK TO SAVEPOINT has the same tag as ROLLBACK, so the text tells which each one was.
   const statements = statementsOf(sql, quoting.postgres);
-  const rollbacks = statements.filter((each) => /^(rollback|abort)\b/i.test(each));
+  const rollbacks = statements.filter(isRollback);
   const rollbacksRun = tags.filter((tag) => tag === "ROLLBACK").length;
   const isRolledBack =
     rollbacksRun > rollbacks.length || !rollbacks.slice(0, rollbacksRun).every(isSavepointRollback);

@@ -1,6 +1,7 @@
 import { read } from "../../errors/inspect.js";
 import type { TxOptions } from "../../tx/tx-types.js";
 import type { Commands, Lease, Step } from "../lease.js";
+import { nextTurn } from "../next-turn.js";
 import type { Effect } from "../state.js";
 import { type Answer, type Dialect, sqlOf } from "./dialect.js";
 import { isCommit } from "./sql-text.js";
@@ -53,10 +54,6 @@ export class Sqlite implements Dialect {
     return this.isRefusal(answer.error) ? "rolled back" : "unknown";
   }
 
-  ask(sql: string, answer: Answer): Promise<Effect> {
-    return Promise.resolve(this.effectOf(sql, answer));
-  }
-
   mayCommit(sql: string): boolean {
     return isCommit(sql);
   }
@@ -67,7 +64,7 @@ export class Sqlite implements Dialect {
 
   /** The driver is synchronous, so only promises stand between a stream's start and its failure. */
   drain(): Promise<unknown> {
-    return new Promise((resolve) => setImmediate(resolve));
+    return nextTurn();
   }
 
   close(): void {

@@ -1,15 +1,13 @@
 import type { Request, Response } from "express";
 import { read } from "../../errors/inspect.js";
 import { setHidden } from "../../errors/library-error.js";
-import type { Exchange } from "../exchange.js";
+import type { HostExchange } from "../exchange.js";
 import { finalStatus, nodeExchange } from "./node-exchange.js";
 
 /** Milliseconds that middleware gets to finish an `end` that it has put off. */
 const endingTime = 2000;
 
-export type ExpressExchange = Omit<Exchange<never>, "context" | "pass">;
-
-export function expressExchange(req: Request, res: Response): ExpressExchange {
+export function expressExchange(req: Request, res: Response): HostExchange {
   const mayPutOffEnd = Object.hasOwn(res, "end");
   let isEnded = false;
   let isPending = false;

@@ -1,12 +1,10 @@
 import type { FastifyBaseLogger, FastifyReply } from "fastify";
 import { read } from "../../errors/inspect.js";
-import type { Exchange } from "../exchange.js";
+import type { HostExchange } from "../exchange.js";
 import type { ReservedReply } from "./fastify-reply.js";
 import { finalStatus, type HeaderStore, nodeExchange } from "./node-exchange.js";
 
-export function fastifyExchange(
-  reserved: ReservedReply,
-): Omit<Exchange<never>, "context" | "pass"> {
+export function fastifyExchange(reserved: ReservedReply): HostExchange {
   const { reply } = reserved;
   const node = nodeExchange(
     reply.raw,
@@ -30,7 +28,7 @@ export function fastifyExchange(
 function logsOf(
   log: FastifyBaseLogger,
   reserved: ReservedReply,
-): Pick<Exchange<never>, "log" | "note"> {
+): Pick<HostExchange, "log" | "note"> {
   return {
     log(err) {
       // The next error handler has logged an error that was sent to it.

@@ -4,7 +4,7 @@ import type { FastifyReply } from "fastify";
 import type { ServerResponse } from "node:http";
 import { read } from "../../errors/inspect.js";
 import type { Chain } from "../../match/handler-types.js";
-import type { Exchange } from "../exchange.js";
+import type { Exchange, HostExchange } from "../exchange.js";
 import { nestBody } from "../known-errors.js";
 import { type BoundaryOptions, Responder, settingsOf } from "../respond.js";
 import { expressExchange } from "./express-exchange.js";
@@ -56,7 +56,7 @@ function answer(exception: unknown): Response {
   return Response.json(nestBody(exception), { status: Number(read(exception, "status")) });
 }
 
-function platformExchange(host: ArgumentsHost): Omit<Exchange<never>, "context" | "pass"> {
+function platformExchange(host: ArgumentsHost): HostExchange {
   const args = host.getArgs<unknown[]>();
   const [request, response] = args;
   if (read(response, "raw")) {

@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
 import { read } from "../../errors/inspect.js";
-import type { Answer, Exchange } from "../exchange.js";
+import type { Answer, HostExchange } from "../exchange.js";
 import { combine, isAbandoned, isForConnection } from "../headers.js";
 import { isProblem, serialise } from "../problem.js";
 
@@ -12,7 +12,7 @@ export interface HeaderStore {
 }
 
 type NodeExchange = Required<
-  Pick<Exchange<never>, "earlierStatus" | "reset" | "started" | "abort" | "send">
+  Pick<HostExchange, "earlierStatus" | "reset" | "started" | "abort" | "send">
 >;
 
 /** The part of an exchange that is the same on every framework over Node's `ServerResponse`. */

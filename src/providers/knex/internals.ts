@@ -116,6 +116,7 @@ export function inherited<T extends Client | KnexTransaction>(object: T): T {
 
 function check(object: unknown, names: readonly string[]): void {
   const missing = names.find((name) => read(object, name) === undefined);
-  if (missing)
+  if (missing) {
     throw new Error(`This knex has no "${missing}", which tackle/knex needs; use knex 3`);
+  }
 }

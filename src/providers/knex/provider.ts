@@ -5,12 +5,13 @@ import { read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
 import { currentHandleOf } from "../../tx/context.js";
 import type { Tx, TxOptions, TxProvider } from "../../tx/tx-types.js";
+import { commandsOf, type Identity } from "./commands.js";
 import { addEndings, createHandle } from "./handle.js";
 import type { Client, Connection } from "./internals.js";
-import { borrow, commandsOf, leaseOf } from "./lease.js";
+import { leaseOf, takeConnection } from "./lease.js";
 import { followStatements } from "./statements.js";
 import { adopt, followSavepoints, refuseOracleSavepoints } from "./take-over.js";
-import { createTemplate, knownTemplate } from "./template.js";
+import { createTemplate, knownTemplate, type Template } from "./template.js";
 
 /** It names transactions and savepoints. knex's own names are "trx" and a number. */
 let count = 0;
@@ -46,15 +47,10 @@ async function begin(db: Knex, options: TxOptions): Promise<Tx<Knex.Transaction>
   const client = db.client as Client;
   const template = knownTemplate(client) ?? (await createTemplate(client));
   const txid = `trx_${++count}`;
-  const [connection, release] = await borrow(template.transaction, client, txid);
+  const [connection, release] = await takeConnection(template.transaction, client, txid);
   const handle = createHandle(template, db, connection);
-  const identity = {
-    methods: template.transaction,
-    txid,
-    client,
-    trxClient: handle.client as Client,
-  };
-  return bind(handle, connection, await beginOn(leaseOf(identity, connection, release), options));
+  const lease = leaseOf(identify(template, txid, db, handle), connection, release);
+  return bind(handle, connection, await beginOn(lease, options));
 }
 
 async function savepoint(db: Knex.Transaction, options: TxOptions): Promise<Tx<Knex.Transaction>> {
@@ -64,17 +60,13 @@ async function savepoint(db: Knex.Transaction, options: TxOptions): Promise<Tx<K
   const template = knownTemplate(client) ?? (await createTemplate(client));
   const connection = parent.session.lease.connection as Connection;
   const handle = Object.assign(createHandle(template, db, connection), { parentTransaction: db });
-  const identity = {
-    methods: template.transaction,
-    txid: `trx_${++count}`,
-    client,
-    trxClient: handle.client as Client,
-  };
-  return bind(
-    handle,
-    connection,
-    await beginInside(parent, options, commandsOf(identity, connection)),
-  );
+  const commands = commandsOf(identify(template, `trx_${++count}`, db, handle), connection);
+  return bind(handle, connection, await beginInside(parent, options, commands));
+}
+
+function identify(template: Template, txid: string, db: Knex, handle: Knex): Identity {
+  const methods = template.transaction;
+  return { methods, txid, client: db.client as Client, trxClient: handle.client as Client };
 }
 
 function bind(

@@ -1,7 +1,7 @@
 import { transactionKey } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
+import { responseOf } from "./commands.js";
 import { type Client, type Connection, inherited, type Query } from "./internals.js";
-import { responseOf } from "./lease.js";
 import { runStreamed } from "./streams.js";
 
 /** Sends the statements of a handle's client through the engine. */

@@ -8,6 +8,7 @@ import { TxAbortedError } from "../../errors/tx-errors.js";
 import { attempt, same } from "../../match/attempt.js";
 import { reportStray } from "../../match/observers.js";
 import { holds } from "../../match/walk.js";
+import { commandsOf, identityOf } from "./commands.js";
 import { commit, rollback, type Settle } from "./endings.js";
 import {
   type Callback,
@@ -19,7 +20,7 @@ import {
   type KnexTransaction,
   knexTransactionOf,
 } from "./internals.js";
-import { commandsOf, identityOf, leaseOf } from "./lease.js";
+import { leaseOf } from "./lease.js";
 import { followStatements } from "./statements.js";
 
 /** The engine's transaction for a handle. One that knex opened is adopted, with those around it. */

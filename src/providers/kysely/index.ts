@@ -27,8 +27,9 @@ export function useKysely<DB>(
   db: Kysely<DB>,
   pool?: object,
 ): TxProvider<Transaction<DB>, Kysely<DB>> {
-  if (typeof read(db, "getExecutor") !== "function")
+  if (typeof read(db, "getExecutor") !== "function") {
     throw invalid("db", db, "pass a Kysely instance");
+  }
   if (db.isTransaction && !transactionBehind(db)) throw foreignHandle(db);
   const known = db.isTransaction ? undefined : poolOf(pool);
   return provide<Transaction<DB>, Kysely<DB>>({

@@ -1,11 +1,14 @@
 // Kysely lends the connection, so that its hooks run. It hides the driver's, which is found here.
 import { CompiledQuery, type DatabaseConnection, type Kysely } from "kysely";
+import { isSqliteDatabase } from "../../connection/dialects/sqlite.js";
 import type { Lease } from "../../connection/lease.js";
 import { read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
+import { borrow } from "../borrow.js";
 import { callbackPoolOf } from "../mysql2/pool.js";
 import { isPgPool } from "../pg/pool.js";
 import { requireInternal } from "../provide.js";
+import { replaceMethod } from "../replace-method.js";
 
 export interface KyselyLease extends Lease {
   readonly wrapper: DatabaseConnection;
@@ -44,26 +47,20 @@ function describe(given: unknown): Pick<Pool, "driver" | "method" | "connections
     requireInternal(read(all, "toArray"), "_allConnections", "mysql2 3");
     return { driver: "mysql2", method: "query", connections: () => all.toArray() };
   }
-  if (typeof read(given, "inTransaction") === "boolean") {
-    return { driver: "better-sqlite3", method: "prepare", connections: () => [given as object] };
+  if (isSqliteDatabase(given)) {
+    return { driver: "better-sqlite3", method: "prepare", connections: () => [given] };
   }
   throw wrongPool(given);
 }
 
 export function lendFrom<DB>(db: Kysely<DB>, pool: Pool): Promise<KyselyLease> {
-  return new Promise((resolve, reject) => {
-    const use = (wrapper: DatabaseConnection): Promise<void> => {
+  return borrow<DatabaseConnection, KyselyLease>(
+    (use) => db.getExecutor().provideConnection(use),
+    (wrapper, release) => {
       const connection = pool.known.get(wrapper) ?? findConnection(wrapper, pool);
-      return new Promise((done) => {
-        const release = (): Promise<unknown> => {
-          done();
-          return released;
-        };
-        resolve({ driver: pool.driver, connection, wrapper, release });
-      });
-    };
-    const released = db.getExecutor().provideConnection(use).catch(reject);
-  });
+      return { driver: pool.driver, connection, wrapper, release };
+    },
+  );
 }
 
 /**
@@ -71,27 +68,19 @@ export function lendFrom<DB>(db: Kysely<DB>, pool: Pool): Promise<KyselyLease> {
  * gets there synchronously, so nothing else can run while the traps are set.
  */
 function findConnection(wrapper: DatabaseConnection, pool: Pool): object {
-  const { method } = pool;
   let found: object | undefined;
-  const originals = pool
-    .connections()
-    .map((each) => [each, Object.getOwnPropertyDescriptor(each, method)] as const);
-  for (const [each] of originals) {
-    const trap = (): never => {
+  const restorers = pool.connections().map((each) =>
+    replaceMethod(each, pool.method, () => {
       found = each;
       throw new Error("This statement was only a marker");
-    };
-    Object.defineProperty(each, method, { value: trap, configurable: true });
-  }
+    }),
+  );
   try {
     // The class's own method, as the one on the object would log the marker's error.
     const unlogged = Object.getPrototypeOf(wrapper) as DatabaseConnection;
     unlogged.executeQuery.call(wrapper, CompiledQuery.raw("select 1")).catch(() => undefined);
   } finally {
-    for (const [each, original] of originals) {
-      if (original) Object.defineProperty(each, method, original);
-      else Reflect.deleteProperty(each, method);
-    }
+    for (const restore of restorers) restore();
   }
   if (!found) throw wrongPool(pool.given);
   pool.known.set(wrapper, found);

@@ -93,7 +93,8 @@ export class Mysql2Handle {
 }
 
 function argumentsOf(values: unknown, done: Callback): unknown[] {
-  if (typeof values === "function")
+  if (typeof values === "function") {
     throw new TypeError("The handle gives promises, and takes no callback");
+  }
   return values === undefined ? [done] : [values, done];
 }

@@ -3,7 +3,7 @@ import type { Readable, Writable } from "node:stream";
 import type { Flow } from "../../connection/lease.js";
 import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
-import { flowOf } from "../flows.js";
+import { flowInto, flowOf } from "../flows.js";
 
 interface Submittable {
   callback?: unknown;
@@ -70,18 +70,9 @@ export function submit(
 }
 
 function flowOfQuery(query: unknown): Flow | undefined {
-  if (typeof read(query, "write") === "function") return flowOfCopyFrom(query as Writable);
+  if (typeof read(query, "write") === "function") return flowInto(query as Writable);
   if (typeof read(query, "pipe") === "function") return flowOf(query as Readable);
   return typeof read(query, "read") === "function" ? flowOfCursor(query as Cursor) : undefined;
-}
-
-function flowOfCopyFrom(stream: Writable): Flow {
-  let hasSource = false;
-  stream.on("pipe", () => (hasSource = true));
-  return {
-    isAbandoned: () => !hasSource && !stream.writableEnded,
-    stop: (error) => void stream.on("error", () => undefined).destroy(error),
-  };
 }
 
 function flowOfCursor(cursor: Cursor): Flow {

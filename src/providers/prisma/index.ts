@@ -1,4 +1,5 @@
 import type { Pool } from "pg";
+import { nextTurn } from "../../connection/next-turn.js";
 import { transactionKey, transactionOf } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
@@ -37,8 +38,9 @@ export function usePrisma<Client extends PrismaClientLike>(
   pool?: Pool,
 ): TxProvider<PrismaTransaction<Client>, Client>;
 export function usePrisma(prisma: unknown, pool?: Pool): TxProvider<unknown> {
-  if (typeof read(prisma, "$transaction") !== "function")
+  if (typeof read(prisma, "$transaction") !== "function") {
     throw invalid("prisma", prisma, "pass a Prisma client");
+  }
   const parent = transactionOf(prisma);
   if (!parent && !read(prisma, "$connect")) throw foreignHandle(prisma);
   if (!parent && (!isPgPool(pool) || poolOf(prisma) !== pool)) {
@@ -91,10 +93,10 @@ function createHandle(inner: object, client: Prisma, transaction: Transaction): 
 
 /** One call of Prisma's can be several statements, and each takes many ticks to arrive. */
 async function untilQuiet({ session }: Transaction): Promise<void> {
-  await new Promise((resolve) => setImmediate(resolve));
+  await nextTurn();
   while (session.statements > 0) {
     await session.queue.enter();
     session.queue.leave();
-    await new Promise((resolve) => setImmediate(resolve));
+    await nextTurn();
   }
 }

@@ -5,6 +5,7 @@ import { read } from "../../errors/inspect.js";
 import type { IsolationLevel, TxOptions } from "../../tx/tx-types.js";
 import { PgHandle } from "../pg/handle.js";
 import { requireInternal } from "../provide.js";
+import { replaceMethod } from "../replace-method.js";
 
 export interface Prisma {
   $transaction(body: (inner: object) => Promise<void>, options: object): Promise<void>;
@@ -78,20 +79,9 @@ export function openOn(
 function atNextConnect(pool: object, lend: () => object): object {
   return {
     valueOf(): number {
-      const original = Object.getOwnPropertyDescriptor(pool, "connect");
-      const restore = (): void => {
-        if (read(pool, "connect") !== connect) return;
-        if (original) Object.defineProperty(pool, "connect", original);
-        else Reflect.deleteProperty(pool, "connect");
-      };
-      const connect = (): Promise<object> => {
+      const restore = replaceMethod(pool, "connect", () => {
         restore();
         return Promise.resolve(lend());
-      };
-      Object.defineProperty(pool, "connect", {
-        value: connect,
-        configurable: true,
-        writable: true,
       });
       queueMicrotask(restore);
       return never;
@@ -109,8 +99,9 @@ export async function runIn(handle: object, calls: readonly unknown[]): Promise<
   const results: unknown[] = [];
   for (const call of calls) {
     const request = read(call, "requestTransaction");
-    if (typeof request !== "function")
+    if (typeof request !== "function") {
       throw new TypeError("$transaction([…]) takes Prisma's own promises; do not await them first");
+    }
     results.push(await request.call(call, own));
   }
   return results;

@@ -49,11 +49,20 @@ export class Activity {
   }
 
   /** The engine counts the success of one statement too, so only "no" proves anything. */
+  get hasEngineCommit(): boolean {
+    return this.count(/^Handler_commit$/) > 0;
+  }
+
+  /** A `SET` ran, which may have turned autocommit on. */
+  get hasSet(): boolean {
+    return this.count(/^Com_set_option$/) > 0;
+  }
+
   get mayHaveStored(): boolean {
     const ranDdl = this.rises.some(
       ([name]) => /^Com_(?!begin|commit)/.test(name) && !harmless.test(name),
     );
-    return ranDdl || this.count(/^Handler_commit$/) > 0;
+    return ranDdl || this.hasEngineCommit;
   }
 
   /**
@@ -69,7 +78,7 @@ export class Activity {
     if (this.mayHaveCommitted) return "unknown";
     // The earlier work is lost. What the script wrote after that has committed by itself.
     if (this.writes === 0) return "rolled back";
-    if (!autocommits && this.count(/^Com_set_option$/) === 0) return "rolled back";
+    if (!autocommits && !this.hasSet) return "rolled back";
     // The server rolled back, and no handler of the script's has had a say. That counts twice:
     // once for the statement, and once for the transaction.
     const isOneDeadlock =

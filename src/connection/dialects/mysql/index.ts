@@ -2,7 +2,14 @@ import { mysqlErrno } from "../../../sql/driver-error.js";
 import type { TxOptions } from "../../../tx/tx-types.js";
 import type { Commands, Lease, Step } from "../../lease.js";
 import type { Effect } from "../../state.js";
-import { type Answer, type Dialect, sqlOf, standardLevels } from "../dialect.js";
+import {
+  type Answer,
+  type Dialect,
+  marker,
+  type Question,
+  sqlOf,
+  standardLevels,
+} from "../dialect.js";
 import { quoting } from "../sql-text.js";
 import { Activity, type Counters, readCounters } from "./counters.js";
 import {
@@ -34,8 +41,8 @@ const ambiguousErrnos: readonly unknown[] = [
   1053, 1105, 1158, 1159, 1160, 1161, 1180, 1317, 1927, 1969,
 ];
 
-/** A savepoint that only the end of the transaction removes. */
-const marker = "tackle_marker";
+const errorDuringCommit = 1180;
+const noSuchSavepoint = 1305;
 
 /**
  * MariaDB and MySQL. Any probe changes ROW_COUNT(), and some change FOUND_ROWS() and the warnings,
@@ -83,8 +90,9 @@ export class Mysql implements Dialect {
     const mayHaveKept = step === "rollback" && !hasNoWarning(response);
     const effect = mayHaveKept ? await effectOfRollback(this.connection, this.targets) : "open";
     // With `completion_type = CHAIN`, the end of one transaction begins another.
-    if (this.has(flags.inTransaction))
+    if (this.has(flags.inTransaction)) {
       await this.query("ROLLBACK AND NO CHAIN").catch(() => this.close());
+    }
     return effect;
   }
 
@@ -107,49 +115,29 @@ export class Mysql implements Dialect {
     return this.takeBaseline();
   }
 
-  effectOf(_sql: string, answer: Answer): Effect | "ask now" | "ask later" {
+  effectOf(sql: string, answer: Answer): Effect | Question {
+    const question = (canWait: boolean): Question => ({
+      canWait,
+      ask: () => this.ask(sql, answer),
+    });
     if (answer.failed) {
       this.status = undefined;
       // Any other error may mean that the connection is gone, or that the statement still runs.
-      return this.isRefusal(answer.error) ? "ask later" : "ask now";
+      return question(this.isRefusal(answer.error));
     }
     this.note(answer.response);
     const isOpen = this.has(flags.inTransaction);
     if (this.kind === "plain") return isOpen || this.status === undefined ? "open" : "unknown";
     if (this.kind === "commit") return "committed";
-    if (this.kind === "rollback") return hasNoWarning(answer.response) ? "rolled back" : "ask now";
-    return this.kind === "single" && isOpen ? "open" : "ask later";
+    if (this.kind === "rollback") {
+      return hasNoWarning(answer.response) ? "rolled back" : question(false);
+    }
+    return this.kind === "single" && isOpen ? "open" : question(true);
   }
 
   mayAskAfter(next: string): boolean {
     if (!readsDiagnostics(next) || kindOf(next, this.quoted) !== "plain") return false;
     return this.has(flags.inTransaction) || readsOnlyDiagnostics(next);
-  }
-
-  async ask(sql: string, answer: Answer): Promise<Effect> {
-    const kind = kindOf(sql, this.quoted);
-    if (kind === "rollback" && !answer.failed)
-      return effectOfRollback(this.connection, this.targets);
-    if (this.status === undefined) await this.drain();
-    const isOpen = this.has(flags.inTransaction);
-    if (kind === "script") return this.askOfScript(sql, answer);
-    if (kind === "begin" && !answer.failed) return "split";
-    if (isOpen) return "open";
-    if (!answer.failed) return "split";
-    if (kind === "plain" || kind === "rollback") return "rolled back";
-    if (kind !== "single") return this.isRefusal(answer.error) ? "rolled back" : "unknown";
-
-    // DDL commits the work before it, even if it then fails. But that commit can be what failed.
-    const activity = await this.activity();
-    if (
-      activity.mayHaveRolledBack &&
-      activity.count(/^Handler_commit$/) === 0 &&
-      isVictim(answer)
-    ) {
-      return "rolled back";
-    }
-    if (mysqlErrno(answer.error) === 1180) return "unknown";
-    return isStepwise(sql) ? "partial" : "split";
   }
 
   mayCommit(sql: string): boolean {
@@ -186,19 +174,37 @@ export class Mysql implements Dialect {
     });
   }
 
+  private async ask(sql: string, answer: Answer): Promise<Effect> {
+    const kind = kindOf(sql, this.quoted);
+    if (kind === "rollback" && !answer.failed) {
+      return effectOfRollback(this.connection, this.targets);
+    }
+    if (this.status === undefined) await this.drain();
+    const isOpen = this.has(flags.inTransaction);
+    if (kind === "script") return this.askOfScript(sql, answer);
+    if (kind === "begin" && !answer.failed) return "split";
+    if (isOpen) return "open";
+    if (!answer.failed) return "split";
+    if (kind === "plain" || kind === "rollback") return "rolled back";
+    if (kind !== "single") return this.isRefusal(answer.error) ? "rolled back" : "unknown";
+
+    // DDL commits the work before it, even if it then fails. But that commit can be what failed.
+    const activity = await this.activity();
+    const hasOnlyRolledBack = activity.mayHaveRolledBack && !activity.hasEngineCommit;
+    if (hasOnlyRolledBack && isVictim(answer)) return "rolled back";
+    if (mysqlErrno(answer.error) === errorDuringCommit) return "unknown";
+    return isStepwise(sql) ? "partial" : "split";
+  }
+
   private async askOfScript(sql: string, answer: Answer): Promise<Effect> {
     const isOpen = this.has(flags.inTransaction);
     const autocommits = this.has(flags.autocommit);
     const activity = await this.activity();
     if (activity.writes > 0 && hasProcedure(sql, this.quoted)) this.targets.add(undefined);
     if (isOpen && !activity.endedByCommand) {
-      const mayHaveEnded =
-        activity.mayHaveCommitted ||
-        activity.mayHaveRolledBack ||
-        activity.count(/^Com_set_option$/) > 0;
-      if (autocommits || !mayHaveEnded) return "open";
-      if (!this.hasMarker)
-        return activity.mayHaveCommitted || activity.mayHaveRolledBack ? "unknown" : "open";
+      const mayHaveEnded = activity.mayHaveCommitted || activity.mayHaveRolledBack;
+      if (autocommits || (!mayHaveEnded && !activity.hasSet)) return "open";
+      if (!this.hasMarker) return mayHaveEnded ? "unknown" : "open";
       if (await this.releaseMarker()) return "open";
       // A rollback to an earlier savepoint removes the marker too.
       if (activity.count(/^Com_rollback_to_savepoint$/) > 0) return "unknown";
@@ -213,7 +219,7 @@ export class Mysql implements Dialect {
 
   private releaseMarker(): Promise<boolean> {
     return this.query(`RELEASE SAVEPOINT ${marker}`).then(Boolean, (error: unknown) => {
-      if (mysqlErrno(error) === 1305) return false;
+      if (mysqlErrno(error) === noSuchSavepoint) return false;
       throw error;
     });
   }

@@ -4,6 +4,9 @@ import { mysqlErrno } from "../../../sql/driver-error.js";
 import type { Effect } from "../../state.js";
 import { type MysqlConnection, rowsOf } from "./driver.js";
 
+const incompleteRollback = "1196";
+const noSuchTable = 1146;
+
 const transactionalEngines =
   "SELECT engine FROM information_schema.engines WHERE transactions = 'YES'";
 
@@ -23,7 +26,7 @@ export async function effectOfRollback(
   targets: ReadonlySet<string | undefined>,
 ): Promise<Effect> {
   const warnings = await rowsOf(connection, "SHOW WARNINGS");
-  if (!warnings.some(([, code]) => code === "1196")) return "rolled back";
+  if (!warnings.some(([, code]) => code === incompleteRollback)) return "rolled back";
 
   const engines = (await rowsOf(connection, transactionalEngines)).flat();
   const kinds = new Set<TableKind>();
@@ -54,7 +57,7 @@ async function kindOfTable(
   } catch (error) {
     if (mysqlErrno(error) === undefined) throw error;
     // Dropping any other table would have committed. One that may not be shown could be anything.
-    return mysqlErrno(error) === 1146 ? "temporary" : "view";
+    return mysqlErrno(error) === noSuchTable ? "temporary" : "view";
   }
   const engine = /^\) ENGINE=(\w+)/m.exec(definition)?.[1];
   if (engine === undefined) return "view";
