@@ -3,6 +3,9 @@ import { defineConfig } from "vitest/config";
 
 const source = (path: string): string => fileURLToPath(new URL(`src/${path}`, import.meta.url));
 
+// Those have packages of their own, and a command each.
+const exclude = ["**/node_modules/**", "spec/{hosts,orms}/**"];
+
 export default defineConfig({
   resolve: {
     // Specs import the package by name and get the source. The examples run on the build.
@@ -21,8 +24,7 @@ export default defineConfig({
   },
   test: {
     include: ["spec/**/*.spec.ts"],
-    // Those have packages of their own, and a command each.
-    exclude: ["**/node_modules/**", "spec/{hosts,orms}/**"],
+    exclude,
     globalSetup: "spec/support/global-setup.ts",
     restoreMocks: true,
     testTimeout: 30_000,
@@ -30,6 +32,7 @@ export default defineConfig({
     typecheck: {
       enabled: true,
       include: ["spec/**/*.spec-d.ts"],
+      exclude,
       tsconfig: "spec/tsconfig.types.json",
     },
   },
