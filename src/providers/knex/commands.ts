@@ -56,7 +56,10 @@ function withStatementsKept(connection: Connection): Connection {
   if (known) return known;
   const statements: Record<string, unknown> = {};
   const prepare = (sql: string): unknown => (statements[sql] ??= connection.prepare?.(sql));
-  const view = Object.assign(Object.create(connection) as Connection, { prepare });
+  // Not by inheritance: knex adds a property for each transaction, which V8 makes slow on a prototype.
+  const view = new Proxy(connection, {
+    get: (target, key): unknown => (key === "prepare" ? prepare : Reflect.get(target, key)),
+  });
   keeping.set(connection, view);
   return view;
 }
