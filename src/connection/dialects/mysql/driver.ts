@@ -6,7 +6,7 @@ export interface MysqlConnection {
   readonly threadId: number;
   readonly config?: object;
   readonly stream?: Socket;
-  query(query: object, callback: (error: unknown, rows: unknown) => void): unknown;
+  query(query: string | object, callback: (error: unknown, rows: unknown) => void): unknown;
   on(event: "error", listener: (error: unknown) => void): unknown;
   destroy(): void;
 }
@@ -37,7 +37,8 @@ export function query(
   options?: object,
 ): Promise<[unknown]> {
   return new Promise((resolve, reject) => {
-    connection.query({ sql, ...options }, (error, rows) =>
+    // mysql2 takes microseconds longer over an object than over text.
+    connection.query(options ? { sql, ...options } : sql, (error, rows) =>
       error ? reject(error) : resolve([rows]),
     );
   });
