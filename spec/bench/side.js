@@ -1,5 +1,6 @@
 // One side of a comparison, in a process of its own. In a shared one, each side would pay for the
 // other's garbage; and on Node 20, one AsyncLocalStorage slows every promise in its process.
+import { AsyncLocalStorage } from "node:async_hooks";
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { ambient } from "../../dist/ambient.js";
@@ -7,12 +8,16 @@ import { withTx } from "../../dist/index.js";
 import { alternate } from "./compare.js";
 import { connect, contenders } from "./contenders.js";
 
-/** A function that runs one transaction in the given way: "own", "tackle" or "ambient". */
+/** A function that runs one transaction in the given way: "own", "tackle", "storage" or "ambient". */
 export function transactionOf({ way, contender, database, statements }, client) {
   const store = way === "ambient" ? ambient(client.provider) : undefined;
   async function body(tx) {
     for (let count = 0; count < statements; count++)
       await contender.update(store?.db ?? tx, database);
+  }
+  if (way === "storage") {
+    const storage = new AsyncLocalStorage();
+    return () => storage.run({}, () => withTx(client.provider, body));
   }
   return way === "own"
     ? () => contender.own(client.root, body)

@@ -27,4 +27,5 @@ await eachContender(async (place) => {
     );
   row(`${title}, 100 statements`, ...(await compareWays(["tackle", "own"], place, 100)), 1.05);
   row(`${title}, ambient / not`, ...(await compareWays(["ambient", "tackle"], place, 1)), 1.1);
+  row(`${title}, ambient / any storage`, ...(await compareWays(["ambient", "storage"], place, 1)));
 });
