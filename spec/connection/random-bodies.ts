@@ -30,6 +30,8 @@ class Body {
   /** What it has done that can explain a partial or an unknown outcome. */
   mayCommit = false;
   mayBeUnknown = false;
+  /** Whether the connection may be lost, which hides the rows of `kept` from the verdict. */
+  mayBeLost = false;
   trace = [];
   controller = new AbortController();
 
@@ -95,6 +97,13 @@ class Body {
     };
   }
 
+  losing(step) {
+    return this.obscure((tx) => {
+      this.mayBeLost = true;
+      return step(tx);
+    });
+  }
+
   /** Each step, beside how often it is chosen. */
   steps(depth) {
     const { t } = this;
@@ -138,7 +147,7 @@ class Body {
       ],
       [
         1,
-        this.obscure(
+        this.losing(
           async () => void setTimeout(() => this.controller.abort(boom), this.pick([0, 1, 2])),
         ),
       ],
@@ -156,7 +165,7 @@ class Body {
       );
     const onServers = [
       ...common,
-      [3, this.obscure(cut)],
+      [3, this.losing(cut)],
       [1, this.committing(send("commit and chain", "rollback and chain"))],
       [2, script((id) => `select 1; ${insert(id)}`)],
       [1, this.committing(script((id) => `commit; begin; ${insert(id)}`))],
@@ -173,6 +182,7 @@ class Body {
     return [
       ...onServers,
       [3, temporary("", "engine = memory", "engine = aria")],
+      [2, this.committing((tx) => this.write(tx, (id) => `insert into kept values (${id})`))],
       [
         1,
         this.committing(send("analyze table items", "truncate emptied", "lock tables items write")),
@@ -215,11 +225,14 @@ async function runOne(t, seed, counts) {
     },
     { signal: body.controller.signal },
   ).then(ignore, (thrown) => thrown);
-  await running?.catch(ignore);
+  const thrown = await running?.catch((failure) => failure);
   t.proxy?.calm();
-  const verdict =
+  const told =
     { TxOutcomeUnknownError: "unknown", TxPartialCommitError: "partial" }[error?.name] ??
     (error ? "failure" : "success");
+  // A body can pass on a savepoint's doubt, where the whole rollback then leaves none.
+  const isOnlyPassedOn = told === "unknown" && error === thrown && hooks.includes("failure");
+  const verdict = isOnlyPassedOn ? "failure" : told;
 
   // Whatever was left open on the pooled connection would be committed by this.
   const context = `seed ${seed}: ${String(error)}\n${body.trace.join("\n")}`;
@@ -229,10 +242,13 @@ async function runOne(t, seed, counts) {
   const stored = await t.other("items").pluck("id");
   await t.other("items").whereNot({ id: 0 }).delete();
   assert.ok(stored.includes(-1), context);
+  const kept = t.name === "MariaDB" ? await t.other("kept").pluck("id") : [];
+  if (kept.length > 0) await t.other("kept").delete();
+  stored.push(...kept);
 
   for (const [id, ifSuccess] of body.rows) {
     const expected = { success: ifSuccess, failure: "absent" }[verdict] ?? "either";
-    if (expected !== "either")
+    if (expected !== "either" && !(body.mayBeLost && kept.includes(id)))
       assert.equal(
         stored.includes(id) ? "stored" : "absent",
         expected,
@@ -242,10 +258,10 @@ async function runOne(t, seed, counts) {
   assert.deepEqual(hooks, verdict === "success" || verdict === "failure" ? [verdict] : [], context);
   assert.ok(verdict !== "partial" || body.mayCommit, `Partial without a commit; ${context}`);
   assert.ok(
-    verdict !== "unknown" || body.mayBeUnknown,
+    told !== "unknown" || body.mayBeUnknown,
     `Unknown without a cut, abort or procedure; ${context}`,
   );
-  counts[verdict]++;
+  counts[told]++;
 }
 
 /** `t` has a `name`, `other`, `proxy` and `connect`, as in each-provider.ts. Gives the verdicts' counts. */

@@ -214,6 +214,26 @@ eachDatabase((t) => {
     await expect(running).rejects.toThrow(TxPartialCommitError);
   });
 
+  for (const [title, end] of [
+    ["a deadlock", (tx) => loseDeadlock(tx, t.other)],
+    ["a ROLLBACK", (tx) => tx.raw("rollback")],
+  ]) {
+    onMariaDb(`fails knex's own transaction after ${title} that MyISAM has outlived`, async () => {
+      await t.other.raw("create or replace table outlives (id integer) engine = MyISAM");
+      const running = t.db.transaction(async (tx) => {
+        await add(tx, 1);
+        await trapTx(useKnex(tx), (inner) =>
+          inner("outlives")
+            .insert({ id: 1 })
+            .then(() => end(inner)),
+        );
+        await add(tx, 2).catch(ignore);
+      });
+      await expect(running).rejects.toThrow(TxPartialCommitError);
+      expect(await t.stored()).toEqual([]);
+    });
+  }
+
   onMariaDb("refuses LOCK TABLES", async () => {
     const running = t.run((tx) => add(tx, 1).then(() => tx.raw("lock tables items write")));
     await expect(running).rejects.toThrow("would commit");

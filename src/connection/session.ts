@@ -138,18 +138,23 @@ export class Session<Member extends Nested> {
     this.state.apply("committed");
   }
 
-  /** Rolls back to a savepoint, or rolls back whatever is open. */
-  async rollBack(member: Member): Promise<void> {
+  /**
+   * Rolls back to a savepoint, or rolls back whatever is open. For a savepoint it gives the effect:
+   * an "unknown" is that savepoint's alone, and the transaction goes on.
+   */
+  async rollBack(member: Member): Promise<Effect | undefined> {
     const { state, dialect } = this;
     if (!this.isOutermost(member)) {
-      if (member.kind === "nothing" || !state.isAlive) return;
-      await this.step(member, "rollbackTo");
-      state.apply("open");
-      return;
+      if (member.kind === "nothing" || !state.isAlive) return undefined;
+      const effect = await this.step(member, "rollbackTo");
+      state.apply(effect === "kept" ? "savepoint kept" : "open");
+      return effect;
     }
     state.apply("rolled back");
-    if (this.connection.isClosed || dialect.isIdle?.()) return;
-    state.apply(await this.step(member, "rollback"));
+    if (!this.connection.isClosed && !dialect.isIdle?.()) {
+      state.apply(await this.step(member, "rollback"));
+    }
+    return undefined;
   }
 
   /** Gives the connection back, once the outermost transaction has ended. */

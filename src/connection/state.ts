@@ -22,6 +22,10 @@ export type Effect =
   | "chained"
   /** The transaction is over, with some work committed and some not. */
   | "partial"
+  /** It was rolled back, but a table without transactions has kept what was written to it. */
+  | "kept"
+  /** The same of a savepoint, after which the transaction goes on. */
+  | "savepoint kept"
   | "unknown";
 
 const whileAlive: Record<Effect, Status> = {
@@ -32,6 +36,8 @@ const whileAlive: Record<Effect, Status> = {
   split: "open",
   chained: "open",
   partial: "rolled back",
+  kept: "rolled back",
+  "savepoint kept": "open",
   unknown: "unknown",
 };
 
@@ -40,7 +46,7 @@ const transitions: Record<Status, Partial<Record<Effect, Status>>> = {
   open: whileAlive,
   failed: whileAlive,
   // The final ROLLBACK can still show that a table without transactions has kept something.
-  "rolled back": { partial: "rolled back", unknown: "unknown" },
+  "rolled back": { kept: "rolled back", unknown: "unknown" },
   committed: {},
   unknown: {},
 };
@@ -62,7 +68,8 @@ export class State {
     const next = transitions[this.status][effect];
     if (!next) return;
     const isCommit = effect === "committed" || effect === "split" || effect === "chained";
-    if (effect === "partial" || (isCommit && this.hasWork)) this.commits++;
+    const hasStored = effect === "partial" || effect === "kept" || effect === "savepoint kept";
+    if (hasStored || (isCommit && this.hasWork)) this.commits++;
     if (effect === "split") this.hasWork = false;
     this.status = next;
     this.cause = next === "open" ? undefined : (this.cause ?? cause);

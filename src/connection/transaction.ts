@@ -12,6 +12,7 @@ import type { Commands, Statement } from "./lease.js";
 import { Queue } from "./queue.js";
 import { alreadyComplete, savepointIsOpen, savepointWaitedTooLong } from "./refusals.js";
 import type { Nested, Session } from "./session.js";
+import type { Effect } from "./state.js";
 
 /** Milliseconds that statements get to finish by themselves, once the body is done with them. */
 const grace = 100;
@@ -256,19 +257,20 @@ export class Transaction implements Nested {
 
   private async endInRollback(error: unknown): Promise<Ending> {
     const { session } = this;
+    let effect: Effect | undefined;
     let rollbackError: unknown;
     try {
       if (this.isOpen) await session.catchUp();
-      if (this.isOpen) await session.rollBack(this);
+      if (this.isOpen) effect = await session.rollBack(this);
     } catch (failure) {
       rollbackError = failure;
     }
     const cause = error instanceof TxAbortedError ? error.cause : error;
-    const ending = { outcome: this.outcomeOfRollback(), error, rollbackError };
+    const ending = { outcome: this.outcomeOfRollback(effect), error, rollbackError };
     return this.end(ending, () => new TxAbortedError(cause));
   }
 
-  private outcomeOfRollback(): Ending["outcome"] {
+  private outcomeOfRollback(effect: Effect | undefined): Ending["outcome"] {
     const { state } = this.session;
     // A savepoint that outlives what is around it has shared its end.
     for (let outer = this.parent; outer && !this.isOpen; outer = outer.parent) {
@@ -277,7 +279,7 @@ export class Transaction implements Nested {
     }
     // The library that opened it tells of no commit by DDL either.
     if (this.kind === "nothing") return "rolled back";
-    if (state.status === "unknown") return "unknown";
+    if (state.status === "unknown" || effect === "unknown") return "unknown";
     return state.commits > this.commitsBefore ? "partial" : "rolled back";
   }
 

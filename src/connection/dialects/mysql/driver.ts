@@ -11,9 +11,6 @@ export interface MysqlConnection {
   destroy(): void;
 }
 
-/** Bits of the server's status. */
-export const flags = { inTransaction: 1, autocommit: 2, noBackslashEscapes: 512 };
-
 const lostWith = new WeakMap<MysqlConnection, { error?: unknown }>();
 
 export function isMysqlConnection(connection: unknown): connection is MysqlConnection {

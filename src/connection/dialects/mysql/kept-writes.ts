@@ -1,11 +1,10 @@
-// A table without transactions (MyISAM, Aria, MEMORY) keeps its changes through a ROLLBACK. The
+// A table without transactions (MyISAM, Aria, MEMORY) keeps its changes through a rollback. The
 // server warns of that, but also for a temporary table, which stores nothing.
 import { mysqlErrno } from "../../../sql/driver-error.js";
 import type { Effect } from "../../state.js";
 import { type MysqlConnection, rowsOf } from "./driver.js";
-
-const incompleteRollback = "1196";
-const noSuchTable = 1146;
+import { errnos } from "./errors.js";
+import type { Written } from "./writes.js";
 
 const transactionalEngines =
   "SELECT engine FROM information_schema.engines WHERE transactions = 'YES'";
@@ -17,34 +16,57 @@ const anyKeepingTable = `SELECT 1 FROM information_schema.tables
   WHERE table_schema NOT IN ('mysql', 'sys', 'information_schema', 'performance_schema')
   AND table_type = 'BASE TABLE' AND engine NOT IN (${transactionalEngines}) LIMIT 1`;
 
-/**
- * The effect of a ROLLBACK that may have warned. `targets` are the tables that the transaction
- * wrote to by name, with `undefined` for a statement that could have written anywhere.
- */
-export async function effectOfRollback(
-  connection: MysqlConnection,
-  targets: ReadonlySet<string | undefined>,
-): Promise<Effect> {
+/** Whether the last statement has rolled back, and warned that some table keeps its changes. */
+export async function isWarned(connection: MysqlConnection): Promise<boolean> {
   const warnings = await rowsOf(connection, "SHOW WARNINGS");
-  if (!warnings.some(([, code]) => code === incompleteRollback)) return "rolled back";
+  return warnings.some(([, code]) => Number(code) === errnos.incompleteRollback);
+}
 
-  const engines = (await rowsOf(connection, transactionalEngines)).flat();
-  const kinds = new Set<TableKind>();
-  for (const target of targets) {
-    if (target) kinds.add(await kindOfTable(connection, target, engines));
-  }
-  if (kinds.has("keeping")) return "partial";
+/**
+ * The effect of a rollback of these writes that has warned. At a savepoint, the warning can as well
+ * be about what was written before it.
+ */
+export async function effectOfWarning(
+  connection: MysqlConnection,
+  written: Written,
+  isSavepoint = false,
+): Promise<Effect> {
+  if (isSavepoint && written.size === 0) return "rolled back";
+  const kinds = await kindsOf(connection, written);
+  if (kinds.has("keeping")) return "kept";
 
   const exists = async (sql: string): Promise<boolean> =>
     (await rowsOf(connection, sql)).length > 0;
-  const isUnclear = targets.has(undefined);
-  const isExplained = kinds.has("temporary") && !isUnclear && !kinds.has("view");
+  const isUnclear = written.has(undefined);
+  const hasOtherCause = isSavepoint || kinds.has("temporary");
+  const isExplained = hasOtherCause && !isUnclear && !kinds.has("may keep");
   if (isExplained && !(await exists(anyTriggerOrFunction))) return "rolled back";
   if (!(await exists(anyKeepingTable))) return "rolled back";
-  return kinds.has("temporary") || isUnclear ? "unknown" : "partial";
+  return hasOtherCause || isUnclear ? "unknown" : "kept";
 }
 
-type TableKind = "transactional" | "keeping" | "temporary" | "view";
+/** The effect of a rollback whose warning, if it gave one, a procedure has cleared. */
+export async function effectOfUnheard(
+  connection: MysqlConnection,
+  written: Written,
+): Promise<Effect> {
+  return (await kindsOf(connection, written)).has("keeping") ? "kept" : "rolled back";
+}
+
+/** "may keep" is a view, or a keeping table whose write failed: before its first row, or after. */
+type TableKind = "transactional" | "keeping" | "may keep" | "temporary";
+
+async function kindsOf(connection: MysqlConnection, written: Written): Promise<Set<TableKind>> {
+  const kinds = new Set<TableKind>();
+  let engines: string[] | undefined;
+  for (const [target, hasSucceeded] of written) {
+    if (!target) continue;
+    engines ??= (await rowsOf(connection, transactionalEngines)).flat();
+    const kind = await kindOfTable(connection, target, engines);
+    kinds.add(kind === "keeping" && !hasSucceeded ? "may keep" : kind);
+  }
+  return kinds;
+}
 
 async function kindOfTable(
   connection: MysqlConnection,
@@ -57,10 +79,10 @@ async function kindOfTable(
   } catch (error) {
     if (mysqlErrno(error) === undefined) throw error;
     // Dropping any other table would have committed. One that may not be shown could be anything.
-    return mysqlErrno(error) === noSuchTable ? "temporary" : "view";
+    return mysqlErrno(error) === errnos.noSuchTable ? "temporary" : "may keep";
   }
   const engine = /^\) ENGINE=(\w+)/m.exec(definition)?.[1];
-  if (engine === undefined) return "view";
+  if (engine === undefined) return "may keep";
   if (transactional.includes(engine)) return "transactional";
   return definition.startsWith("CREATE TEMPORARY") ? "temporary" : "keeping";
 }

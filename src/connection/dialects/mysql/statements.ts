@@ -1,5 +1,6 @@
 // What a statement's text tells, on MariaDB and MySQL, of what it can do to the transaction.
 import { isSavepointRollback, quoting, statementsOf, withoutPreamble } from "../sql-text.js";
+import type { Target } from "./writes.js";
 
 export type Kind =
   /** It cannot commit: the server lets no trigger or function do so. */
@@ -51,8 +52,8 @@ const oneTarget = new RegExp(
 
 const writing = /^(insert|replace|update|delete|load)\b|^create\b[\w\s]*\btemporary\b/i;
 
-/** The tables that a text writes to by name, with `undefined` for a write to several. */
-export function targetsOf(sql: string, quoted: RegExp): (string | undefined)[] {
+/** The tables that a text writes to. */
+export function targetsOf(sql: string, quoted: RegExp): Target[] {
   const statements = sql.includes(";") ? statementsOf(sql, quoted) : [withoutPreamble(sql)];
   return statements.filter((each) => writing.test(each)).map((each) => oneTarget.exec(each)?.[1]);
 }

@@ -1,0 +1,121 @@
+// On MariaDB, a table without transactions keeps its rows through every kind of rollback.
+import { trapTx } from "tackle";
+import { beforeAll, beforeEach, expect } from "vitest";
+import { deadlockOn } from "../support/deadlock.js";
+import { ignore } from "../support/helpers.js";
+
+const boom = new Error("boom");
+const keep = (id) => `insert into keeps values (${id})`;
+const scratch = [
+  "create or replace temporary table scratch (id integer) engine = memory",
+  "insert into scratch values (1)",
+];
+
+/** What runs before a savepoint and in it, what its failure gives, and the rows that are kept. */
+const savepoints = [
+  ["wrote to MyISAM", [], [keep(1)], "TxPartialCommitError", [1]],
+  ["wrote to MyISAM again", [keep(1)], [keep(2)], "TxPartialCommitError", [1, 2]],
+  ["wrote nothing, after a MyISAM write", [keep(1)], ["select 1"], "Error", [1]],
+  [
+    "wrote to InnoDB, after a MyISAM write",
+    [keep(1)],
+    ["insert into items values (5, 0)"],
+    "Error",
+    [1],
+  ],
+  ["wrote to a temporary table", [], scratch, "Error", []],
+  [
+    "failed half way through a MyISAM write",
+    [keep(1)],
+    [`${keep(2)}, (1)`],
+    "TxOutcomeUnknownError",
+    [1, 2],
+  ],
+  [
+    "ran a procedure that wrote to MyISAM",
+    [],
+    [`begin not atomic ${keep(1)}; end`],
+    "TxOutcomeUnknownError",
+    [1],
+  ],
+];
+
+export function specifyKeptWrites(t) {
+  if (t.name !== "MariaDB") return;
+  const onMariaDb = t.on("MariaDB");
+  const kept = () => t.other("keeps").orderBy("id").pluck("id");
+  const sendAll = async (tx, statements) => {
+    for (const sql of statements) await t.sql(tx, sql);
+  };
+
+  beforeAll(() => t.other.raw("create table keeps (id integer primary key) engine = MyISAM"));
+  beforeEach(() => t.other("keeps").delete());
+
+  /** Runs the statements and loses a deadlock, on the first attempt only. */
+  async function retryAfter(statements, fatal) {
+    let attempts = 0;
+    const [error] = await trapTx(
+      t.client.provider,
+      async (tx, { attempt }) => {
+        attempts = attempt;
+        await sendAll(tx, statements);
+        if (attempt === 1) await deadlockOn((sql) => t.sql(tx, sql), t.other, { fatal });
+      },
+      { retry: { attempts: 2 } },
+    );
+    return [error?.name, attempts, await kept()];
+  }
+
+  for (const [where, fatal] of [
+    ["a statement", undefined],
+    ["a procedure", "call adds(1000)"],
+    ["a procedure that swallows it", "call swallows(1000)"],
+  ]) {
+    onMariaDb(`does not repeat a MyISAM write after a deadlock in ${where}`, async () => {
+      expect(await retryAfter([keep(1)], fatal)).toEqual(["TxPartialCommitError", 1, [1]]);
+    });
+  }
+
+  onMariaDb("retries a deadlock after a write to a temporary MEMORY table", async () => {
+    expect(await retryAfter(scratch)).toEqual([undefined, 2, []]);
+  });
+
+  onMariaDb("retries a deadlock after a MyISAM write that changed nothing", async () => {
+    expect(await retryAfter(["delete from keeps where id = 7"])).toEqual([undefined, 2, []]);
+  });
+
+  onMariaDb("announces a MyISAM write before a procedure's ROLLBACK", async () => {
+    const [error] = await trapTx(t.client.provider, (tx) =>
+      sendAll(tx, [keep(1), "begin not atomic rollback; end"]),
+    );
+    expect([error?.name, await kept()]).toEqual(["TxPartialCommitError", [1]]);
+  });
+
+  for (const [title, before, inside, name, rows] of savepoints) {
+    onMariaDb(`gives ${name} for a savepoint that ${title}, and goes on`, async () => {
+      const error = await t.run(async (tx) => {
+        await sendAll(tx, before);
+        const failure = await t
+          .savepoint(tx, (inner) => sendAll(inner, inside).then(() => Promise.reject(boom)))
+          .catch((thrown) => thrown);
+        await t.add(tx, 1);
+        return failure;
+      });
+      expect([error === boom ? "Error" : error.name, await kept(), await t.stored()]).toEqual([
+        name,
+        rows,
+        [1],
+      ]);
+    });
+  }
+
+  onMariaDb("leaves FOUND_ROWS() as it is across such a savepoint", async () => {
+    const [{ n }] = await t.run(async (tx) => {
+      await t.sql(tx, "select sql_calc_found_rows seq from seq_1_to_7 limit 1");
+      const body = (inner) => t.sql(inner, keep(1)).then(() => Promise.reject(boom));
+      await t.savepoint(tx, body).catch(ignore);
+      return t.sql(tx, "select found_rows() as n");
+    });
+    expect(Number(n)).toBe(7);
+  });
+}

@@ -1,0 +1,25 @@
+// What the number of a server's error tells of the transaction.
+import { mysqlErrno } from "../../../sql/driver-error.js";
+
+export const errnos = {
+  noSuchTable: 1146,
+  errorDuringCommit: 1180,
+  incompleteRollback: 1196,
+  noSuchSavepoint: 1305,
+};
+
+/** Errors with which the server may roll the whole transaction back. */
+export const victimErrnos: readonly unknown[] = [1020, 1205, 1206, 1213];
+
+/** Errors that leave open whether a commit took place: a failing engine, a kill, a shutdown, a proxy. */
+const ambiguousErrnos: readonly unknown[] = [
+  1053, 1105, 1158, 1159, 1160, 1161, 1180, 1317, 1927, 1969,
+];
+
+/** Whether an error is the server's own "no". */
+export function isRefusal(error: unknown): boolean {
+  const errno = mysqlErrno(error);
+  // The numbers from 2000 to 2999, and from 9000, are a client's or a proxy's.
+  const isServers = errno !== undefined && errno < 9000 && (errno < 2000 || errno >= 3000);
+  return isServers && !ambiguousErrnos.includes(errno);
+}
