@@ -167,7 +167,7 @@ describe("registration", () => {
     [{}, /got \{\}; .*plain object of primitives/],
     [{ code: undefined }, /plain object/],
     [{ code: "a", nested: {} }, /plain object/],
-    [[1], /got \[1\]/],
+    [[1], /got an array/],
     [Object.assign(new Map(), { code: 1 }), /plain object/],
     [null, /got null/],
     [404, /got 404/],

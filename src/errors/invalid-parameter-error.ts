@@ -1,4 +1,4 @@
-import { show } from "./inspect.js";
+import { outline, show } from "./inspect.js";
 import { libraryError, restate, setHidden } from "./library-error.js";
 
 const message = (name: string, reason: string): string => `Invalid parameter ${name}: ${reason}`;
@@ -27,10 +27,10 @@ export class InvalidParameterError
   }
 }
 
-/** How the library refuses an argument: its position, its value and the mend. */
+/** How the library refuses an argument: its position, what kind of value it is, and the mend. */
 export function invalid(parameter: string, value: unknown, mend: string): InvalidParameterError {
   const error = new InvalidParameterError(parameter);
-  return restate(error, message(parameter, `got ${show(value)}; ${mend}`));
+  return restate(error, message(parameter, `got ${outline(value)}; ${mend}`));
 }
 
 export function requireFunction(parameter: string, value: unknown): void {
