@@ -1,9 +1,10 @@
-import { AsyncLocalStorage } from "node:async_hooks";
+import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
 import { isObject, read } from "../errors/inspect.js";
 import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
 import { isThenable } from "../match/attempt.js";
 import { createHooks, runHook } from "../tx/hooks.js";
-import type { OpenTx, Tx, TxHooks, TxOptions, TxProvider } from "../tx/tx-types.js";
+import { internalsKey, internalsOf, runBody, type WithInternals } from "../tx/internals.js";
+import type { Tx, TxHooks, TxOptions, TxProvider } from "../tx/tx-types.js";
 import { forwardTo } from "./forward.js";
 
 /** A provider whose transactions follow the call, without being passed. */
@@ -84,7 +85,7 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
     };
   }
 
-  async function begin(asked: TxOptions): Promise<Tx<Handle>> {
+  async function begin(asked: TxOptions): Promise<WithInternals<Tx<Handle>>> {
     const outer = current();
     const options = outer ? { ...outer.options, signal: asked.signal } : asked;
     const tx = await (outer ? beginInside(outer, asked) : provider.begin(asked));
@@ -93,14 +94,17 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
 
     // A savepoint that is opened on a handle, as by `db.transaction(…)`, is ambient as well.
     if (!outer) {
-      tx["~follow"]?.((savepoint: OpenTx, body) => {
-        const [inner, endInner] = placeOf(
-          savepoint.handle,
-          withHooksOutside(savepoint.hooks),
-          options,
-        );
-        savepoint.onEnd(endInner);
-        return runIn(inner, body);
+      internalsOf(tx).follow?.({
+        bind: (callback) => AsyncResource.bind(callback as () => unknown) as typeof callback,
+        enter(savepoint, body) {
+          const [inner, endInner] = placeOf(
+            savepoint.handle,
+            withHooksOutside(savepoint.hooks),
+            options,
+          );
+          savepoint.onEnd(endInner);
+          return runIn(inner, body);
+        },
       });
     }
     return {
@@ -115,8 +119,10 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
         end();
         return tx.rollback();
       },
-      "~run": (body) => (tx["~run"] ? tx["~run"](() => runIn(place, body)) : runIn(place, body)),
-      "~endedBy": () => tx["~endedBy"]?.(),
+      [internalsKey]: {
+        run: (body) => runBody(tx, () => runIn(place, body)),
+        endedBy: () => internalsOf(tx).endedBy?.(),
+      },
     };
   }
 
@@ -139,10 +145,10 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
   }
 
   const db = forwardTo(root, () => current()?.handle ?? root) as Root;
-  return {
+  const store: WithInternals<Ambient<Handle, Root>> = {
     begin,
     retryable: provider.retryable ?? [],
-    "~isNested": () => places.getStore() !== undefined,
+    [internalsKey]: { isNested: () => places.getStore() !== undefined },
     db,
     afterCommit(hook) {
       requireFunction("hook", hook);
@@ -155,4 +161,5 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
       return runIn(undefined, work) as never;
     },
   };
+  return store;
 }

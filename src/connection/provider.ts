@@ -3,6 +3,7 @@ import { read } from "../errors/inspect.js";
 import { invalid } from "../errors/invalid-parameter-error.js";
 import type { Artefact } from "../match/artefact-types.js";
 import { deadlock, serializationFailure, sqliteBusy } from "../sql/artefacts.js";
+import { internalsKey, type WithInternals } from "../tx/internals.js";
 import type { Tx, TxOptions } from "../tx/tx-types.js";
 import type { Answer } from "./dialects/dialect.js";
 import type { Commands, Lease } from "./lease.js";
@@ -51,7 +52,15 @@ export function callBody(transaction: Transaction, handle: unknown, body: () => 
   const { follower } = transaction.session;
   if (!follower || !transaction.parent) return body();
   const onEnd = (listener: () => void): void => transaction.onEnd(listener);
-  return follower({ handle, hooks: transaction.hooks, onEnd }, body);
+  return follower.enter({ handle, hooks: transaction.hooks, onEnd }, body);
+}
+
+/** Under `ambient`, makes a callback run in the context of the code that is now asking. */
+export function bindCallback<Callback extends (...args: never) => unknown>(
+  transaction: Transaction,
+  callback: Callback,
+): Callback {
+  return transaction.session.follower?.bind(callback) ?? callback;
 }
 
 export interface TxEvents {
@@ -65,7 +74,7 @@ export function txOf<Handle>(
   transaction: Transaction,
   handle: Handle,
   { beforeCommit, afterEnd }: TxEvents = {},
-): Tx<Handle> {
+): WithInternals<Tx<Handle>> {
   const { session } = transaction;
   let result: Answer | undefined;
   return {
@@ -93,23 +102,25 @@ export function txOf<Handle>(
         afterEnd?.({ failed: true, error: error ?? transaction.ended?.error });
       }
     },
-    async "~run"(body) {
-      session.bodies++;
-      try {
-        const response = await callBody(transaction, handle, body);
-        result = { failed: false, response };
-        return response;
-      } catch (error) {
-        result = { failed: true, error };
-        // A task of the body's is still at work, and will have its clean-up refused.
-        if (session.statements > 0 && !transaction.parent) session.connection.isSpoiled = true;
-        throw error;
-      } finally {
-        session.bodies--;
-      }
+    [internalsKey]: {
+      async run(body) {
+        session.bodies++;
+        try {
+          const response = await callBody(transaction, handle, body);
+          result = { failed: false, response };
+          return response;
+        } catch (error) {
+          result = { failed: true, error };
+          // A task of the body's is still at work, and will have its clean-up refused.
+          if (session.statements > 0 && !transaction.parent) session.connection.isSpoiled = true;
+          throw error;
+        } finally {
+          session.bodies--;
+        }
+      },
+      endedBy: () => session.state.cause,
+      follow: (follower) => (session.follower = follower),
     },
-    "~endedBy": () => session.state.cause,
-    "~follow": (follower) => (session.follower = follower),
   };
 }
 

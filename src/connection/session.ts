@@ -1,7 +1,8 @@
 import { TxAbortedError } from "../errors/tx-errors.js";
 import { findError } from "../match/search.js";
 import { readOnlyViolation } from "../sql/artefacts.js";
-import type { Follower, TxOptions } from "../tx/tx-types.js";
+import type { Follower } from "../tx/internals.js";
+import type { TxOptions } from "../tx/tx-types.js";
 import { Connection } from "./connection.js";
 import type { Answer, Dialect, Question } from "./dialects/dialect.js";
 import { dialectFor } from "./dialects/index.js";

@@ -7,6 +7,7 @@ import { closeAsync, createScope } from "../scope/closing.js";
 import { unlessAborted } from "./abort.js";
 import { createContext } from "./context.js";
 import { createHooks } from "./hooks.js";
+import { internalsOf, runBody } from "./internals.js";
 import { isRolledBack, rollbackFailure } from "./outcome.js";
 import type { TxBody, TxOptions, TxOutcome, TxProvider } from "./tx-types.js";
 
@@ -63,7 +64,7 @@ export async function transact<Handle, Value>(
       // One error takes the place of the body's, and holds it.
       throw hasFailed ? rollbackFailure(errors.pop(), failure) : failure;
     } finally {
-      attempt.endedBy = tx["~endedBy"]?.();
+      attempt.endedBy = internalsOf(tx).endedBy?.();
     }
   }
   cleanUps.push(() => outcome && hooks.settle(outcome), end);
@@ -72,7 +73,7 @@ export async function transact<Handle, Value>(
   try {
     signal?.throwIfAborted();
     const run = (): Value => body(tx.handle, context);
-    value = await unlessAborted(tx["~run"] ? tx["~run"](run) : run(), signal, abandon);
+    value = await unlessAborted(runBody(tx, run), signal, abandon);
     signal?.throwIfAborted();
   } catch (thrown) {
     errors.push(thrown);

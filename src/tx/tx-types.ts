@@ -32,8 +32,6 @@ export interface TxProvider<Handle, Root = any> {
   readonly root?: Root;
   /** For `ambient`: the provider of savepoints inside the transaction of this handle. */
   savepoints?(handle: Handle): TxProvider<Handle>;
-  /** Not public. Whether `begin` would now join a transaction, which alone can be retried. */
-  readonly "~isNested"?: () => boolean;
 }
 
 /** One open transaction. Exactly one of `commit` and `rollback` is called, once, and awaited. */
@@ -50,21 +48,6 @@ export interface Tx<Handle> {
   readonly watchesSignal?: boolean;
   /** For a provider with savepoints, whose hooks must wait for the outermost transaction. */
   readonly hooks?: TxHooks;
-  /** Not public. Calls the body, for a transaction that must see it run. */
-  readonly "~run"?: (body: () => unknown) => unknown;
-  /** Not public. The failure that ended the transaction under its body, if one did. */
-  readonly "~endedBy"?: () => unknown;
-  /** Not public. From now on, `follower` calls the body of each savepoint, whoever opens it. */
-  readonly "~follow"?: (follower: Follower) => void;
-}
-
-export type Follower = (savepoint: OpenTx, body: () => unknown) => unknown;
-
-/** A transaction or savepoint whose body is about to run. */
-export interface OpenTx {
-  readonly handle: unknown;
-  readonly hooks: TxHooks;
-  onEnd(listener: () => void): void;
 }
 
 export type TxOutcome = "committed" | "rolled back";

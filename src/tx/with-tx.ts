@@ -2,6 +2,7 @@ import { read } from "../errors/inspect.js";
 import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
 import type { Result } from "../trap/result-types.js";
 import { trap } from "../trap/trap.js";
+import { internalsOf } from "./internals.js";
 import { checkOptions } from "./options.js";
 import { retrying } from "./retry.js";
 import { type Attempt, transact } from "./transact.js";
@@ -31,7 +32,7 @@ export async function withTx<Handle, Value>(
   requireFunction("body", body);
   checkOptions(options);
   const { retry } = options;
-  if (!retry || provider["~isNested"]?.()) {
+  if (!retry || internalsOf(provider).isNested?.()) {
     return await transact(provider, body, options, { number: 1 });
   }
   const run = (attempt: Attempt): Promise<Awaited<Value>> =>
