@@ -13,11 +13,13 @@ const layers = {
   http: ["errors", "match"],
   connection: ["errors", "match", "scope", "trap", "tx", "sql"],
   ambient: ["errors", "match", "tx"],
-  providers: ["errors", "match", "scope", "trap", "tx", "sql", "connection"],
+  checked: ["errors", "match", "scope", "trap", "tx", "sql"],
+  providers: ["errors", "match", "scope", "trap", "tx", "sql", "connection", "checked"],
+  eslint: [],
 };
 
 /** The only values that src/ imports from Node and from other packages. */
-const runtimeImports = { ambient: "node:async_hooks$", providers: "kysely$" };
+const runtimeImports = { ambient: "node:async_hooks$", providers: "(kysely|node:async_hooks)$" };
 
 const others = (layer, allowed) =>
   Object.keys(layers).filter((name) => name !== layer && !allowed.includes(name));

@@ -10,6 +10,8 @@ export default defineConfig({
     kysely: "src/providers/kysely/index.ts",
     drizzle: "src/providers/drizzle/index.ts",
     prisma: "src/providers/prisma/index.ts",
+    provider: "src/checked/index.ts",
+    eslint: "src/eslint/index.ts",
     ambient: "src/ambient/index.ts",
     http: "src/http/index.ts",
     express: "src/http/adapters/express.ts",

@@ -4,14 +4,15 @@ import { defineConfig } from "vitest/config";
 const source = (path: string): string => fileURLToPath(new URL(`src/${path}`, import.meta.url));
 
 // Those have packages of their own, and a command each.
-const exclude = ["**/node_modules/**", "spec/{hosts,orms}/**"];
+const exclude = ["**/node_modules/**", "spec/{hosts,orms,linters}/**"];
 
 export default defineConfig({
   resolve: {
     // Specs import the package by name and get the source. The examples run on the build.
     alias: [
       { find: /^tackle$/, replacement: source("index.ts") },
-      { find: /^tackle\/(sql|http|ambient)$/, replacement: source("$1/index.ts") },
+      { find: /^tackle\/(sql|http|ambient|eslint)$/, replacement: source("$1/index.ts") },
+      { find: /^tackle\/provider$/, replacement: source("checked/index.ts") },
       {
         find: /^tackle\/(knex|pg|mysql2|kysely|drizzle|prisma)$/,
         replacement: source("providers/$1/index.ts"),
