@@ -1,5 +1,5 @@
 // What the library's own providers, `withTx` and `ambient` tell each other. None of it is public.
-import type { TxHooks } from "./tx-types.js";
+import type { IsolationLevel, TxHooks, TxOptions } from "./tx-types.js";
 
 /** Where a provider or a `Tx` keeps its internals. Registered, so that the two builds share it. */
 export const internalsKey = /* @__PURE__ */ Symbol.for("tackle.internals");
@@ -7,12 +7,16 @@ export const internalsKey = /* @__PURE__ */ Symbol.for("tackle.internals");
 export interface Internals {
   /** Of a provider: whether `begin` would now nest in a transaction, which alone can be retried. */
   isNested?(): boolean;
+  /** Of a provider whose root takes callbacks: tells of each socket that its pool opens from now on. */
+  onSocket?(listener: (socket: unknown) => void): void;
   /** Calls the body, for a transaction that must see it run. */
   run?(body: () => unknown): unknown;
   /** The failure that ended the transaction under its body, if one did. */
   endedBy?(): unknown;
   /** Lets `follower` follow the transaction and its savepoints from now on. */
   follow?(follower: Follower): void;
+  /** Puts an outermost transaction in the pool's place. It gives nothing if statements are not followed. */
+  pin?(keeper: Keeper): Pinned | undefined;
 }
 
 /** Keeps track of which transaction or savepoint some code runs in. */
@@ -28,6 +32,27 @@ export interface OpenTx {
   readonly handle: unknown;
   readonly hooks: TxHooks;
   onEnd(listener: () => void): void;
+}
+
+/**
+ * Has charge of a pinned transaction. Each savepoint directly inside that stands for a transaction:
+ * it takes options and runs its own hooks. Each statement directly inside gets such a savepoint.
+ */
+export interface Keeper {
+  /** Resolves when such a savepoint may open. It has the connection to itself until `ended`. */
+  turn(ended: Promise<unknown>, options: TxOptions): Promise<void>;
+  /** Called once it is open, and before it is released. A throw rolls it back. */
+  afterBegin(): Promise<unknown>;
+  beforeCommit(): Promise<unknown>;
+  /** Called before each statement, at any depth. A throw refuses the statement. */
+  admit(sql: string): void;
+}
+
+export interface Pinned {
+  readonly database: "postgres" | "mysql" | "sqlite";
+  readonly isolationLevels: readonly IsolationLevel[];
+  /** Sends SQL straight to the driver, while nothing else runs. On SQLite it gives the rows. */
+  query(sql: string): Promise<unknown>;
 }
 
 export type WithInternals<Public> = Public & { readonly [internalsKey]: Internals };
