@@ -20,6 +20,8 @@ export interface Lease {
   /** The driver's own connection; for mysql2, the one with callbacks. */
   readonly connection: unknown;
   readonly commands?: Commands;
+  /** Whether the library has sent BEGIN, with the options' level and access mode. */
+  readonly isBegun?: boolean;
   /** Milliseconds that a savepoint waits for another that is doing nothing. */
   readonly savepointWait?: number | undefined;
   /** Why the library has given the connection up, if it has. */

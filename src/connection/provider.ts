@@ -29,22 +29,22 @@ export function beginOn(lease: Lease, options: TxOptions): Promise<Transaction> 
     return Promise.resolve(lease.release(false)).then(() => Promise.reject(error));
   }
   const commands = lease.commands ?? { name: "" };
-  return new Transaction(session, undefined, { commands, signal: options.signal }).begin();
+  return new Transaction(session, undefined, { commands, options, signal: options.signal }).begin();
 }
 
 /** Opens a savepoint, once those before it have ended. */
 export async function beginInside(
   parent: Transaction,
   options: TxOptions,
-  commands: Commands = { name: `tackle_${parent.depth + 1}` },
+  commands?: Commands,
 ): Promise<Transaction> {
   for (const name of ["retry", "isolationLevel", "readOnly"] as const) {
+    const isInherited = name !== "retry" && options[name] === parent.options[name];
+    if (!options[name] || isInherited || parent.keeper) continue;
     const mend = "a savepoint cannot have it, so set it on the outermost transaction";
-    if (options[name]) throw invalid(`options.${name}`, options[name], mend);
+    throw invalid(`options.${name}`, options[name], mend);
   }
-  const savepoint = new Transaction(parent.session, parent, { commands, signal: options.signal });
-  await parent.waitForSavepoints(new Promise<void>((resolve) => savepoint.onEnd(resolve)));
-  return await savepoint.begin();
+  return await parent.nest(options, commands);
 }
 
 /** Calls a savepoint's body, where whoever follows the transaction can see it. */
@@ -120,6 +120,14 @@ export function txOf<Handle>(
       },
       endedBy: () => session.state.cause,
       follow: (follower) => (session.follower = follower),
+      pin(keeper) {
+        const { dialect } = session;
+        const { database, isolationLevels } = dialect;
+        const query = dialect.query?.bind(dialect);
+        if (!database || !query) return undefined;
+        session.keeper = keeper;
+        return { database, isolationLevels, query };
+      },
     },
   };
 }

@@ -1,7 +1,7 @@
 import { TxAbortedError } from "../errors/tx-errors.js";
 import { findError } from "../match/search.js";
 import { readOnlyViolation } from "../sql/artefacts.js";
-import type { Follower } from "../tx/internals.js";
+import type { Follower, Keeper } from "../tx/internals.js";
 import type { TxOptions } from "../tx/tx-types.js";
 import { Connection } from "./connection.js";
 import type { Answer, Dialect, Question } from "./dialects/dialect.js";
@@ -22,6 +22,9 @@ export interface Nested {
    */
   kind: "transaction" | "savepoint" | "nothing";
 }
+
+/** For a step that the library has taken: the dialect does its part, and nothing is sent. */
+const alreadySent = { commands: { name: "", send: () => Promise.resolve() } };
 
 /** A statement whose effect the server has yet to be asked about. */
 interface Doubt {
@@ -47,6 +50,7 @@ export class Session<Member extends Nested> {
   bodies = 0;
   statements = 0;
   follower: Follower | undefined;
+  keeper: Keeper | undefined;
 
   private doubt: Doubt | undefined;
   /** The statement that is sent and unanswered. */
@@ -121,7 +125,8 @@ export class Session<Member extends Nested> {
       else this.expect(effect === "split" ? "unknown" : effect);
     }
     this.stack.push(member);
-    if (member.kind === "transaction") await this.step(member, "begin");
+    if (member.kind !== "transaction") return;
+    await this.step(!top && this.lease.isBegun ? alreadySent : member, "begin");
   }
 
   /** Commits a transaction or releases a savepoint. If it throws, `rollBack` must follow. */
@@ -223,7 +228,7 @@ export class Session<Member extends Nested> {
     if (!heir || !this.stack.includes(heir)) this.state.reset();
   }
 
-  private async step(member: Member, step: Step): Promise<Effect> {
+  private async step(member: Pick<Nested, "commands">, step: Step): Promise<Effect> {
     const { connection, dialect, state } = this;
     const send = (each: Step): Promise<Effect> =>
       connection.call(() => dialect.step(each, member.commands, this.options));

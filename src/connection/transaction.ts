@@ -5,6 +5,7 @@ import {
 } from "../errors/tx-errors.js";
 import { onAbort } from "../tx/abort.js";
 import { createHooks } from "../tx/hooks.js";
+import type { Keeper } from "../tx/internals.js";
 import type { TxHooks, TxOptions, TxOutcome } from "../tx/tx-types.js";
 import type { Answer } from "./dialects/dialect.js";
 import { isRollback } from "./dialects/sql-text.js";
@@ -29,6 +30,8 @@ export interface Ending {
 export interface Settings {
   readonly commands: Commands;
   readonly signal?: TxOptions["signal"];
+  /** The level and the access mode, if they are not the parent's. */
+  readonly options?: TxOptions | undefined;
   /** The library has already begun it. */
   readonly isAdopted?: boolean;
   /** A savepoint of the library's own, whose work never waits for the body. */
@@ -42,6 +45,7 @@ export class Transaction implements Nested {
   readonly isAdopted: boolean;
   readonly depth: number;
   readonly hooks: TxHooks;
+  readonly options: TxOptions;
   /** Set as soon as a commit or a rollback is asked for. */
   ending: Promise<Ending> | undefined;
   ended: Ending | undefined;
@@ -63,12 +67,20 @@ export class Transaction implements Nested {
     this.commands = settings.commands;
     this.isAdopted = settings.isAdopted ?? false;
     this.depth = parent ? parent.depth + 1 : 0;
-    this.hooks = createHooks(() => (this.kind === "transaction" ? undefined : parent?.hooks));
+    this.options = settings.options ?? parent?.options ?? {};
+    this.hooks = createHooks(() =>
+      this.kind === "transaction" || parent?.keeper ? undefined : parent?.hooks,
+    );
     if (this.isAdopted) session.stack.push(this);
   }
 
   get isOpen(): boolean {
     return this.session.stack[this.depth] === this;
+  }
+
+  /** Of a pinned transaction: what makes each of its savepoints pass for a transaction. */
+  get keeper(): Keeper | undefined {
+    return this.parent ? undefined : this.session.keeper;
   }
 
   /** Whether this, or anything around it, has been asked to end. */
@@ -85,16 +97,28 @@ export class Transaction implements Nested {
    * `ended` resolves. It gives up if the connection stays unused, as the open savepoint's own body
    * may be what is waiting.
    */
-  async waitForSavepoints(ended: Promise<unknown>): Promise<void> {
+  async waitForSavepoints(ended: Promise<unknown>, options: TxOptions = {}): Promise<void> {
+    if (this.keeper) return this.keeper.turn(ended, options);
     const savepoints = (this.savepoints ??= new Queue());
     const { queue, lease } = this.session;
     const limit = lease.savepointWait ?? 60_000;
     const waiting = savepoints.enter();
     if (waiting && !(await queue.unlessStuck(waiting, limit))) {
       void waiting.then(() => savepoints.leave());
-      throw savepointWaitedTooLong(limit);
+      throw savepointWaitedTooLong(limit, this.session.follower !== undefined);
     }
     void ended.then(() => savepoints.leave());
+  }
+
+  /** Opens a savepoint, once those before it have ended. */
+  async nest(
+    options: TxOptions,
+    commands = { name: `tackle_${this.depth + 1}` },
+  ): Promise<Transaction> {
+    const settings = { commands, signal: options.signal, options: this.keeper && options };
+    const savepoint = new Transaction(this.session, this, settings);
+    await this.waitForSavepoints(new Promise<void>((resolve) => savepoint.onEnd(resolve)), options);
+    return await savepoint.begin();
   }
 
   async begin(): Promise<this> {
@@ -111,6 +135,7 @@ export class Transaction implements Nested {
       }
       this.commitsBefore = session.state.commits;
       await session.open(this);
+      if (parent?.keeper) await parent.keeper.afterBegin();
       signal?.throwIfAborted();
       return this;
     } catch (error) {
@@ -125,6 +150,7 @@ export class Transaction implements Nested {
   async run(statement: Statement): Promise<unknown> {
     const { session } = this;
     const { sql } = statement;
+    if (this.keeper) return await this.runAlone(statement);
     session.statements++;
     // Most statements have nothing to wait for, and an idle `await` would slow each of them.
     let waiting = this.takeTurn();
@@ -133,6 +159,7 @@ export class Transaction implements Nested {
       waiting = session.catchUp(sql);
       if (waiting) await waiting;
       this.admit(sql);
+      session.keeper?.admit(sql);
       waiting = session.prepare(sql);
       if (waiting) await waiting.then(() => this.admit(sql));
       statement.checkWanted?.();
@@ -177,6 +204,20 @@ export class Transaction implements Nested {
     if (rollbackError && !this.settings.signal?.aborted) throw rollbackError;
   }
 
+  /** Runs a statement in a savepoint of its own, so that its failure harms nothing else. */
+  private async runAlone(statement: Statement): Promise<unknown> {
+    const savepoint = await this.nest({});
+    let result: unknown;
+    try {
+      result = await savepoint.run(statement);
+    } catch (error) {
+      await savepoint.rollback(error).catch(() => undefined);
+      throw error;
+    }
+    await savepoint.commit();
+    return result;
+  }
+
   /** Waits for the connection, and for a savepoint that the library has opened for itself. */
   private takeTurn(): Promise<void> | undefined {
     const { queue, stack } = this.session;
@@ -205,7 +246,9 @@ export class Transaction implements Nested {
     const recovers = status === "failed" && sql !== undefined && isRollback(sql);
     if (status === "committed") return alreadyComplete();
     if (status !== "open" && !recovers) return new TxAbortedError(cause);
-    return this === this.session.top ? undefined : savepointIsOpen();
+    return this === this.session.top
+      ? undefined
+      : savepointIsOpen(this.session.follower !== undefined);
   }
 
   private async tryCommit(): Promise<Ending> {
@@ -227,6 +270,7 @@ export class Transaction implements Nested {
         await session.rollBack(this).catch(() => undefined);
       } else {
         this.admit();
+        if (this.parent?.keeper) await this.parent.keeper.beforeCommit();
         await session.commit(this);
       }
       return await this.end({ outcome: "committed", error: undefined }, alreadyComplete);

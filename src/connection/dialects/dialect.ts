@@ -1,4 +1,5 @@
 import { read } from "../../errors/inspect.js";
+import type { Pinned } from "../../tx/internals.js";
 import type { IsolationLevel, TxOptions } from "../../tx/tx-types.js";
 import type { Commands, Step } from "../lease.js";
 import type { Effect } from "../state.js";
@@ -17,6 +18,8 @@ export interface Question {
 
 /** What the engine needs to know about one database and its driver, for one transaction. */
 export interface Dialect {
+  /** Absent, as `query` is, if the driver is not known. */
+  readonly database?: Pinned["database"];
   /** The options that it honours. Others are refused. */
   readonly isolationLevels: readonly IsolationLevel[];
   readonly readOnly: boolean;
@@ -42,6 +45,8 @@ export interface Dialect {
   /** Whether the driver knows, without asking, that no transaction is open. */
   isIdle?(): boolean;
 
+  /** Sends a statement of ours straight to the driver. */
+  query?(sql: string): Promise<unknown>;
   /** Resolves when a stream that has been started has left the connection. */
   drain?(): Promise<unknown>;
   /** The error with which the connection broke, if it has. */

@@ -52,6 +52,7 @@ export function isPgClient(client: unknown): client is PgClient {
 }
 
 export class Postgres implements Dialect {
+  readonly database = "postgres";
   readonly isolationLevels = standardLevels;
   readonly readOnly = true;
   readonly isServer = true;
@@ -134,7 +135,7 @@ export class Postgres implements Dialect {
     return isAmbiguous ? "unknown" : effectOf(sql, true, this.heard);
   }
 
-  private query(sql: string): Promise<unknown> {
+  query(sql: string): Promise<unknown> {
     return new Promise((resolve, reject) => {
       this.client.query(sql, (error, result) => (error ? reject(error) : resolve(result)));
     });

@@ -10,6 +10,7 @@ import { isCommit } from "./sql-text.js";
 interface Database {
   readonly inTransaction: boolean;
   exec(sql: string): unknown;
+  prepare(sql: string): { readonly reader: boolean; all(): unknown; run(): unknown };
   pragma(sql: string, options?: { simple: true }): unknown;
   close(): unknown;
 }
@@ -19,18 +20,19 @@ export function isSqliteDatabase(database: unknown): database is Database {
 }
 
 export class Sqlite implements Dialect {
+  readonly database = "sqlite";
   readonly isolationLevels = ["serializable"] as const;
   readonly readOnly = true;
   readonly isServer = false;
   restore: Dialect["restore"];
 
   constructor(
-    private readonly database: Database,
+    private readonly connection: Database,
     private readonly lease: Lease,
   ) {}
 
   async step(step: Step, commands: Commands, { readOnly }: TxOptions): Promise<Effect> {
-    const { database } = this;
+    const database = this.connection;
     const sql = sqlOf(step, commands);
     if (commands.send) await commands.send(sql);
     else database.exec(sql);
@@ -59,7 +61,14 @@ export class Sqlite implements Dialect {
   }
 
   isIdle(): boolean {
-    return !this.database.inTransaction;
+    return !this.connection.inTransaction;
+  }
+
+  query(sql: string): Promise<unknown> {
+    return new Promise((resolve) => {
+      const statement = this.connection.prepare(sql);
+      resolve(statement.reader ? statement.all() : statement.run());
+    });
   }
 
   /** The driver is synchronous, so only promises stand between a stream's start and its failure. */
@@ -69,6 +78,6 @@ export class Sqlite implements Dialect {
 
   close(): void {
     if (this.lease.close) this.lease.close();
-    else this.database.close();
+    else this.connection.close();
   }
 }

@@ -28,7 +28,7 @@ export interface Client extends Pick<EventEmitter, "emit"> {
     readonly connectionPool?: unknown;
   };
   readonly logger: { warn(message: string): void };
-  readonly pool?: object;
+  readonly pool?: Partial<Pick<EventEmitter, "on">>;
   readonly version?: unknown;
   readonly driver?: unknown;
   readonly connectionSettings?: unknown;

@@ -1,5 +1,5 @@
 import type { Lease } from "../../connection/lease.js";
-import { show } from "../../errors/inspect.js";
+import { read, show } from "../../errors/inspect.js";
 import { borrow } from "../borrow.js";
 import { commandsOf, type Identity } from "./commands.js";
 import type { Client, Connection, KnexTransaction } from "./internals.js";
@@ -33,6 +33,14 @@ const listenedTo = new WeakSet<Connection>();
 function listenTo(connection: Connection): void {
   listenedTo.add(connection);
   connection.on?.("error", (error: unknown) => (connection.__knex__disposed ??= error));
+}
+
+/** Tells of the socket of each connection that knex's pool opens: on pg, mysql2 and mysql. */
+export function onSocket({ pool }: Client, listener: (socket: unknown) => void): void {
+  pool?.on?.("createSuccess", (_id: unknown, connection: unknown) => {
+    const socket = read(read(connection, "connection") ?? connection, "stream");
+    listener(socket ?? read(connection, "_socket"));
+  });
 }
 
 type Taken = [connection: Connection, release: () => Promise<unknown>];

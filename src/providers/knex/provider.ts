@@ -4,11 +4,12 @@ import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
 import { currentHandleOf } from "../../tx/context.js";
+import { internalsKey, type WithInternals } from "../../tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../../tx/tx-types.js";
 import { commandsOf, type Identity } from "./commands.js";
 import { addEndings, createHandle } from "./handle.js";
 import type { Client, Connection } from "./internals.js";
-import { leaseOf, takeConnection } from "./lease.js";
+import { leaseOf, onSocket, takeConnection } from "./lease.js";
 import { followStatements } from "./statements.js";
 import { adopt, followSavepoints, refuseOracleSavepoints } from "./take-over.js";
 import { createTemplate, knownTemplate, type Template } from "./template.js";
@@ -32,7 +33,7 @@ export function useKnex(db: Knex): TxProvider<Knex.Transaction, Knex> {
   if (typeof db !== "function" || typeof read(db, "transaction") !== "function") {
     throw invalid("db", db, "pass a knex instance or transaction");
   }
-  return {
+  const provider: WithInternals<TxProvider<Knex.Transaction, Knex>> = {
     begin(options) {
       const current = currentHandleOf(db) as Knex.Transaction;
       return current.isTransaction ? savepoint(current, options) : begin(db, options);
@@ -40,7 +41,9 @@ export function useKnex(db: Knex): TxProvider<Knex.Transaction, Knex> {
     retryable,
     root: db,
     savepoints: useKnex,
+    [internalsKey]: { onSocket: (listener) => onSocket(db.client as Client, listener) },
   };
+  return provider;
 }
 
 async function begin(db: Knex, options: TxOptions): Promise<Tx<Knex.Transaction>> {

@@ -120,7 +120,7 @@ function openSavepoint(
 
   // knex waits for this `_lastChild`, and puts in its place a promise for the savepoint's end.
   const outer = {
-    _lastChild: parent.waitForSavepoints(new Promise<void>((resolve) => (leave = resolve))),
+    _lastChild: parent.waitForSavepoints(new Promise<void>((resolve) => (leave = resolve)), config),
     isCompleted: () => parent.isEnding,
     transactor: handle,
   };
@@ -128,7 +128,11 @@ function openSavepoint(
   void outer._lastChild.then(() => leave());
   own.savepoint = (connection) => {
     const commands = commandsOf(identityOf(own), connection);
-    savepoint = new Transaction(parent.session, parent, { commands, isInternal });
+    savepoint = new Transaction(parent.session, parent, {
+      commands,
+      isInternal,
+      options: parent.keeper && config,
+    });
     savepoint.onEnd(leave);
     takeOver(own, connection, savepoint, () => hasThrown);
     return savepoint.begin();

@@ -15,6 +15,7 @@ import type { Target } from "./writes.js";
  * so a probe waits until the body has gone on to a statement that does not read them.
  */
 export class Mysql implements Dialect {
+  readonly database = "mysql";
   readonly isolationLevels = standardLevels;
   readonly readOnly = true;
   readonly isServer = true;
@@ -75,6 +76,14 @@ export class Mysql implements Dialect {
   }
 
   prepare(sql: string): Promise<void> | undefined {
+    // Only the session's mode tells where a literal with a backslash ends.
+    if (!this.status.hasBeenKnown && sql.includes("\\") && sql.includes(";")) {
+      return this.status.refresh().then(() => this.classify(sql));
+    }
+    return this.classify(sql);
+  }
+
+  private classify(sql: string): Promise<void> | undefined {
     if (sql !== this.sql) {
       this.sql = sql;
       this.kind = kindOf(sql, this.status.quoted);
@@ -113,6 +122,10 @@ export class Mysql implements Dialect {
   mayCommit(sql: string): boolean {
     const kind = kindOf(sql, this.status.quoted);
     return kind !== "plain" && kind !== "rollback";
+  }
+
+  query(sql: string): Promise<unknown> {
+    return query(this.connection, sql);
   }
 
   drain(): Promise<unknown> {

@@ -7,6 +7,7 @@ const flags = { inTransaction: 1, autocommit: 2, noBackslashEscapes: 512 };
 export class ServerStatus {
   /** How the session quotes text. It outlasts an error. */
   quoted = quoting.mysql;
+  hasBeenKnown = false;
   private bits: number | undefined;
 
   constructor(private readonly connection: MysqlConnection) {}
@@ -26,6 +27,7 @@ export class ServerStatus {
   note(response: unknown): void {
     this.bits = statusOf(this.connection, response);
     if (!this.isKnown) return;
+    this.hasBeenKnown = true;
     this.quoted = this.has(flags.noBackslashEscapes) ? quoting.mysqlWithoutEscapes : quoting.mysql;
   }
 
