@@ -97,8 +97,8 @@ describe("when(artefact, refinement)", () => {
       .exhaustive<Invalid>();
     // @ts-expect-error async
     when(Error, async () => true);
-    // @ts-expect-error nested
-    when(Error, { cause: { code: 1 } });
+    // @ts-expect-error a list inside a shape
+    when(Error, { cause: [1] });
     // @ts-expect-error a string
     when(Error, "ENOENT");
     // @ts-expect-error no artefact

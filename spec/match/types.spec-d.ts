@@ -188,8 +188,8 @@ it("what registration refuses does not compile", () => {
   tackle(undefined);
   // @ts-expect-error a bare predicate
   tackle(isDate);
-  // @ts-expect-error a nested object
-  tackle({ cause: { code: 1 } });
+  // @ts-expect-error an error inside a shape
+  tackle({ cause: new Error() });
   // @ts-expect-error an async predicate
   when(async () => true);
   // @ts-expect-error no handler

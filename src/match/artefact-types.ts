@@ -13,8 +13,10 @@ export interface Matcher<Match = unknown, Covered = never> {
 
 type Primitive = string | number | boolean | bigint | symbol | null | undefined;
 
-/** A plain object of primitives, such as `{ code: "ENOENT" }`. */
-export type Shape = Readonly<Record<string, Primitive>>;
+/** A plain object of primitives and of further shapes, such as `{ response: { status: 404 } }`. */
+export interface Shape {
+  readonly [key: string]: Primitive | Shape;
+}
 
 /**
  * A class whose constructor is private or protected fits no construct signature, but it fits
@@ -49,7 +51,21 @@ export type AsArtefact<A> = A extends Artefact
           : Artefact;
 
 /** A shape of the type `S`, which may be an interface. */
-export type AsShape<S> = object & { readonly [Key in keyof S]: Primitive };
+export type AsShape<S> = object & { readonly [Key in keyof S]: AsMember<S[Key]> };
+
+type AsMember<Member> = Member extends Error | readonly unknown[] | ((...args: never) => unknown)
+  ? Primitive
+  : Member extends object
+    ? AsShape<Member>
+    : Primitive;
+
+/** What a shape matches: at each level, its members and any others. */
+type MatchOfShape<S> = ([Extract<S[keyof S], object>] extends [never]
+  ? S
+  : { [Key in keyof S]: MatchOfMember<S[Key]> }) &
+  Readonly<Record<string, unknown>>;
+
+type MatchOfMember<Member> = Member extends Primitive ? Member : MatchOfShape<Member>;
 
 /** A list of artefacts, as a rest parameter. The first branch serves callers that are generic. */
 export type Artefacts<A extends readonly unknown[]> = A &
@@ -80,12 +96,12 @@ type MatchOfOne<A> =
       : A extends abstract new (...args: never) => infer Instance
         ? Instance
         : A extends Shape
-          ? A & Readonly<Record<string, unknown>>
+          ? MatchOfShape<A>
           : A extends Error | symbol
             ? A
             : A extends { readonly prototype: infer Instance }
               ? Instance
-              : A & Readonly<Record<string, unknown>>;
+              : MatchOfShape<A>;
 
 /** The type of what a list of artefacts matches. */
 export type MatchOf<A extends readonly unknown[]> = A extends readonly []

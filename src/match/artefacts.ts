@@ -44,18 +44,26 @@ function classTest(type: AnyClass): Test {
   return instanceTest(type);
 }
 
-export function shapeTest(shape: Record<PropertyKey, unknown>): Test | undefined {
+/** `around` has the levels that hold this one. */
+export function shapeTest(
+  shape: Record<PropertyKey, unknown>,
+  around: readonly unknown[] = [],
+): Test | undefined {
   const prototype: unknown = Object.getPrototypeOf(shape);
+  if ((prototype && Object.getPrototypeOf(prototype)) || around.includes(shape)) return undefined;
   const entries = Reflect.ownKeys(shape).map((key) => [key, shape[key]] as const);
-  if (
-    (prototype && Object.getPrototypeOf(prototype)) ||
-    entries.some(([, expected]) => isObject(expected)) ||
-    // `{ code: undefined }` is a misspelt constant, and like `{}` it would match nearly anything.
-    entries.every(([, expected]) => expected === undefined)
-  ) {
-    return undefined;
+  // `{ code: undefined }` is a misspelt constant, and like `{}` it would match nearly anything.
+  if (entries.every(([, expected]) => expected === undefined)) return undefined;
+
+  const tests: Test[] = [];
+  for (const [key, expected] of entries) {
+    const test = isObject(expected)
+      ? shapeTest(expected, [...around, shape])
+      : (value: unknown) => value === expected;
+    if (!test) return undefined;
+    tests.push((value) => test(read(value, key), false));
   }
-  return (value) => entries.every(([key, expected]) => read(value, key) === expected);
+  return (value) => tests.every((test) => test(value, false));
 }
 
 function mendFor(artefact: unknown): string {
@@ -66,6 +74,6 @@ function mendFor(artefact: unknown): string {
   };
   return (
     mends[typeof artefact] ??
-    'use an error, a symbol, a class, when(), or a plain object of primitives such as { code: "ENOENT" }'
+    'use an error, a symbol, a class, when(), or a plain object of primitives such as { code: "ENOENT" }, with no empty level or cycle'
   );
 }

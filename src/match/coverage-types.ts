@@ -43,7 +43,13 @@ type IsWide<T> = string extends T
       ? true
       : symbol extends T
         ? true
-        : IsUnion<T>;
+        : true extends IsUnion<T>
+          ? true
+          : T extends string | number | boolean | bigint | symbol | null | undefined
+            ? false
+            : HasWideMember<T>;
+
+type HasWideMember<S> = true extends { [Key in keyof S]-?: IsWide<S[Key]> }[keyof S] ? true : false;
 
 type CoveredByOne<A> =
   A extends Matcher<unknown, infer Covered>
@@ -58,7 +64,7 @@ type CoveredByOne<A> =
             : A
           : A extends Error
             ? never // A sentinel is one value of its class.
-            : true extends { [Key in keyof A]-?: IsWide<A[Key]> }[keyof A]
+            : true extends HasWideMember<A>
               ? never
               : A;
 
