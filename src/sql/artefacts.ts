@@ -40,6 +40,9 @@ export const checkViolation = /* @__PURE__ */ recognise({
   errnos: [3819, 4025],
 });
 
+/** A row that conflicts with another under one of PostgreSQL's exclusion constraints. */
+export const exclusionViolation = /* @__PURE__ */ recognise({ codes: ["23P01"], errnos: [] });
+
 /** A conflict with a concurrent transaction, which a retry can get past. */
 export const serializationFailure = /* @__PURE__ */ recognise({
   codes: ["40001", "SQLITE_BUSY_SNAPSHOT"],

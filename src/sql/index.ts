@@ -2,6 +2,7 @@ export {
   checkViolation,
   connectionLost,
   deadlock,
+  exclusionViolation,
   foreignKeyViolation,
   lockTimeout,
   notNullViolation,
@@ -10,5 +11,6 @@ export {
   uniqueViolation,
 } from "./artefacts.js";
 export type { DatabaseError } from "./recognise.js";
+export { poolTimeout, statementTimeout } from "./time-outs.js";
 export { violationOf } from "./violation.js";
 export type { Violation } from "./violation.js";

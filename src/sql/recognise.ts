@@ -18,7 +18,7 @@ interface Marks {
   readonly codes: readonly string[];
   /** Error numbers of MariaDB and MySQL. mysql2's `code` is wrong where the two servers differ. */
   readonly errnos: readonly number[];
-  readonly also?: (error: DriverError) => boolean;
+  readonly also?: (error: DriverError, thrown: unknown) => boolean;
 }
 
 export function recognise({ codes, errnos, also }: Marks): Matcher<DatabaseError> {
@@ -26,7 +26,7 @@ export function recognise({ codes, errnos, also }: Marks): Matcher<DatabaseError
   return {
     "~test"(value) {
       const error = driverErrorOf(value);
-      return known.has(error.code) || known.has(error.errno) || (also?.(error) ?? false);
+      return known.has(error.code) || known.has(error.errno) || (also?.(error, value) ?? false);
     },
   };
 }

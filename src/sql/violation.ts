@@ -2,6 +2,7 @@ import { read } from "../errors/inspect.js";
 import { findError } from "../match/search.js";
 import {
   checkViolation,
+  exclusionViolation,
   foreignKeyViolation,
   notNullViolation,
   uniqueViolation,
@@ -21,10 +22,16 @@ type Parts = { [Key in keyof Violation]?: Violation[Key] | undefined };
 /** The names come before the first value: `Key (a, "B")=(1, 2) already exists.` */
 const postgresKey = /^[^(]*\(((?:[^()"]|"[^"]*")+)\)=\(/;
 
-const violations = [uniqueViolation, foreignKeyViolation, notNullViolation, checkViolation];
+const violations = [
+  uniqueViolation,
+  foreignKeyViolation,
+  notNullViolation,
+  checkViolation,
+  exclusionViolation,
+];
 
 /**
- * Which constraint a unique, foreign key, not-null or check violation anywhere in `thrown` is
+ * Which constraint a unique, foreign key, not-null, check or exclusion violation anywhere in `thrown` is
  * about, as far as the database tells. For any other error it gives `undefined`.
  *
  * @example
@@ -51,7 +58,8 @@ function fromPostgres({ source, code }: DriverError): Parts {
   const column = text(source, "column", "column_name");
   const detail = text(source, "detail") ?? "";
   // A row that is still referred to is described by the columns of the other table.
-  const isOwnKey = code === "23505" || /is not present in table "[^"]*"\.$/.test(detail);
+  const isOwnKey =
+    code === "23505" || code === "23P01" || /is not present in table "[^"]*"\.$/.test(detail);
   const key = isOwnKey ? postgresKey.exec(detail)?.[1] : undefined;
   return {
     constraint: text(source, "constraint", "constraint_name"),
