@@ -18,12 +18,13 @@ it.each([
     "tackle",
     `CallFailedError InvalidParameterError OutOfBoundError PanicError RollbackError TxAbortedError
     TxOutcomeUnknownError TxPartialCommitError check checked direct errorOf findError guard must
-    onCaught openScope propagate sync tackle trap trapTx txContextOf when withScope withTx`,
+    onCaught openScope openTx propagate sync tackle trap trapTx txContextOf when withScope withTx`,
   ],
   [
     "tackle/sql",
-    `checkViolation connectionLost deadlock foreignKeyViolation lockTimeout notNullViolation
-    readOnlyViolation serializationFailure uniqueViolation violationOf`,
+    `checkViolation connectionLost deadlock exclusionViolation foreignKeyViolation lockTimeout
+    notNullViolation poolTimeout readOnlyViolation serializationFailure statementTimeout
+    uniqueViolation violationOf`,
   ],
   ["tackle/knex", "useKnex"],
   ["tackle/pg", "usePg"],
@@ -31,6 +32,7 @@ it.each([
   ["tackle/kysely", "useKysely"],
   ["tackle/drizzle", "useDrizzle"],
   ["tackle/prisma", "usePrisma"],
+  ["tackle/provider", "defineProvider"],
   ["tackle/ambient", "ambient"],
   ["tackle/nest", "exceptionFilter"],
   ["tackle/http", "boundary problem"],

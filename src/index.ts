@@ -31,9 +31,11 @@ export { errorOf, guard, trap } from "./trap/trap.js";
 export type { Present, Result } from "./trap/result-types.js";
 
 export { txContextOf } from "./tx/context.js";
+export { openTx } from "./tx/open-tx.js";
 export { trapTx, withTx } from "./tx/with-tx.js";
 export type {
   IsolationLevel,
+  OpenTransaction,
   RetryOptions,
   Tx,
   TxBody,

@@ -15,3 +15,17 @@ it.each([true, false])(
   },
   60_000,
 );
+
+it("the compiler names the mend for an unfinished rule and for a bare database", () => {
+  const program = `import { openScope, openTx, tackle, trapTx, withTx } from "tackle";
+    import { errorHandler } from "tackle/express";
+    errorHandler(tackle(NotFound));
+    openScope(tackle(NotFound));
+    withTx(db, () => 1);
+    trapTx(pgPool, () => 1);
+    openTx(kysely);`;
+  const messages = diagnose([["mends", program]]).split(/^(?=\S)/m);
+  const rule = expect.stringContaining("end the rule with .with(handler) or .rethrow()");
+  const database = expect.stringContaining("wrap a database in its provider");
+  expect(messages).toEqual([rule, rule, database, database, database]);
+}, 60_000);

@@ -71,7 +71,7 @@ describe("the tarball", () => {
   it("keeps to the size limits", async (t) => {
     const sizes = await node(root, "spec/package/size.js");
     t.diagnostic(sizes);
-    assert.match(sizes, /3000 B\n.*7500 B/);
+    assert.match(sizes, /3200 B\n.*8000 B/);
   });
 });
 
@@ -92,7 +92,7 @@ describe("with no optional peer installed", () => {
     const program = `Promise.all([require, (name) => import(name)].flatMap((load) =>
       ["tackle", "tackle/sql", "tackle/http"].map(load)))
       .then((all) => console.log(all.map((each) => Object.keys(each).length).join()))`;
-    assert.equal(await node(folder, "-e", program), "26,10,2,26,10,2");
+    assert.equal(await node(folder, "-e", program), "27,13,2,27,13,2");
   });
 
   for (const [runtime, binary] of [

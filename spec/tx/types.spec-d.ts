@@ -1,5 +1,13 @@
 import type { Knex } from "knex";
-import { type Result, trap, trapTx, withTx } from "tackle";
+import {
+  type OpenTransaction,
+  openTx,
+  type Result,
+  trap,
+  trapTx,
+  type TxProvider,
+  withTx,
+} from "tackle";
 import { useKnex } from "tackle/knex";
 import { expectTypeOf, it } from "vitest";
 
@@ -27,4 +35,18 @@ it("bad options and providers do not compile", () => {
   void withTx(provider, () => 1, { retry: {} });
   // @ts-expect-error knex itself is no provider
   void withTx(db, () => 1);
+});
+
+it("openTx gives the provider's handle, and takes no retry", async () => {
+  const provider = { begin: () => ({ handle: new Date(), commit() {}, rollback() {} }) };
+  await using tx = await openTx(provider, { readOnly: true });
+  expectTypeOf(tx).toEqualTypeOf<OpenTransaction<Date>>();
+  // @ts-expect-error there is no body to run again
+  await openTx(provider, { retry: { attempts: 2 } });
+});
+
+it("a generic caller can pass its provider on", () => {
+  const run = <Handle, Provider extends TxProvider<Handle>>(provider: Provider) =>
+    withTx<Handle, Handle>(provider, (handle) => handle);
+  expectTypeOf(run<Date, TxProvider<Date>>).returns.resolves.toEqualTypeOf<Date>();
 });

@@ -43,6 +43,9 @@ export interface PendingRule<Match, Result = never, Context = unknown, Covered =
 
   /** Ends the rule so that its match passes unchanged, unseen by later rules. */
   readonly rethrow: () => Handlers<Result, Context, Covered>;
+
+  /** Not public, and absent at run time. The compiler shows it where a chain is needed. */
+  readonly "~rules"?: { "end the rule with .with(handler) or .rethrow()": true };
 }
 
 /**

@@ -1,5 +1,6 @@
-import { isObject } from "../errors/inspect.js";
+import { isObject, read } from "../errors/inspect.js";
 import { invalid } from "../errors/invalid-parameter-error.js";
+import { isError } from "../match/instance.js";
 import type { IsolationLevel, RetryOptions, TxOptions } from "./tx-types.js";
 
 /** For each option, what it accepts besides `undefined`, and how to say so. */
@@ -32,7 +33,16 @@ const retryChecks: Checks<RetryOptions> = {
   delay: [(value) => typeof value === "function", "pass a function that returns milliseconds"],
 };
 
+export function checkProvider(provider: unknown): void {
+  if (typeof read(provider, "begin") === "function") return;
+  throw invalid("provider", provider, "pass a TxProvider, such as useKnex(db)");
+}
+
 export function checkOptions(options: TxOptions): void {
+  // `trap` takes its artefacts in this place.
+  if (/function|symbol/.test(typeof options) || isError(options) || read(options, "~test")) {
+    throw invalid("options", options, "for artefacts, write trap(() => withTx(…), artefact)");
+  }
   checkEach("options", options, txChecks);
   if (options.retry) checkEach("options.retry", options.retry, retryChecks);
 }

@@ -73,3 +73,19 @@ export interface TxContext {
 }
 
 export type TxBody<Handle, Value> = (handle: Handle, context: TxContext) => Value;
+
+/** What `openTx` gives. Disposing of it rolls back, unless it has ended. It can be destructured. */
+export interface OpenTransaction<Handle>
+  extends Pick<TxContext, "afterCommit" | "afterRollback">, AsyncDisposable {
+  /** What the body of a `withTx` would get. */
+  readonly handle: Handle;
+  /** Resolves once the work is committed, and otherwise throws as `withTx` does. */
+  readonly commit: () => Promise<void>;
+  /** Resolves once none of the work is committed. After the end it does nothing. */
+  readonly rollback: () => Promise<void>;
+}
+
+/** Any provider. `_Mend` is there for the compiler to show, when it is given something else. */
+export type Expected<Provider, _Mend> = Provider & { readonly "~mend"?: unknown };
+
+export type WrapIt = "wrap a database in its provider, as in useKnex(db)";

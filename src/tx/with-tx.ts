@@ -1,12 +1,11 @@
-import { read } from "../errors/inspect.js";
-import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
+import { requireFunction } from "../errors/invalid-parameter-error.js";
 import type { Result } from "../trap/result-types.js";
 import { trap } from "../trap/trap.js";
 import { internalsOf } from "./internals.js";
-import { checkOptions } from "./options.js";
+import { checkOptions, checkProvider } from "./options.js";
 import { retrying } from "./retry.js";
 import { type Attempt, transact } from "./transact.js";
-import type { TxBody, TxOptions, TxProvider } from "./tx-types.js";
+import type { Expected, TxBody, TxOptions, TxProvider, WrapIt } from "./tx-types.js";
 
 /**
  * Runs the body in a transaction: commits when it returns, rolls back when it throws.
@@ -22,13 +21,11 @@ import type { TxBody, TxOptions, TxProvider } from "./tx-types.js";
  * ```
  */
 export async function withTx<Handle, Value>(
-  provider: TxProvider<Handle>,
+  provider: Expected<TxProvider<Handle>, WrapIt>,
   body: TxBody<Handle, Value>,
   options: TxOptions = {},
 ): Promise<Awaited<Value>> {
-  if (typeof read(provider, "begin") !== "function") {
-    throw invalid("provider", provider, "pass a TxProvider, such as useKnex(db)");
-  }
+  checkProvider(provider);
   requireFunction("body", body);
   checkOptions(options);
   const { retry } = options;
@@ -51,7 +48,7 @@ export async function withTx<Handle, Value>(
  * ```
  */
 export function trapTx<Handle, Value>(
-  provider: TxProvider<Handle>,
+  provider: Expected<TxProvider<Handle>, WrapIt>,
   body: TxBody<Handle, Value>,
   options?: TxOptions,
 ): Promise<Result<Awaited<Value>>> {
