@@ -15,7 +15,9 @@ export interface Internals {
   endedBy?(): unknown;
   /** Lets `follower` follow the transaction and its savepoints from now on. */
   follow?(follower: Follower): void;
-  /** Puts an outermost transaction in the pool's place. It gives nothing if statements are not followed. */
+  /** Calls `check` before a commit, also one that the body asks of its handle. A throw rolls back. */
+  onCommit?(check: () => void): void;
+  /** Puts a transaction in the pool's place. It gives nothing for a savepoint, or if statements are not followed. */
   pin?(keeper: Keeper): Pinned | undefined;
 }
 
@@ -28,7 +30,7 @@ export interface Follower {
 }
 
 /** A transaction or savepoint whose body is about to run. */
-export interface OpenTx {
+export interface OpenTx extends Pick<Internals, "onCommit"> {
   readonly handle: unknown;
   readonly hooks: TxHooks;
   onEnd(listener: () => void): void;
@@ -53,6 +55,8 @@ export interface Pinned {
   readonly isolationLevels: readonly IsolationLevel[];
   /** Sends SQL straight to the driver, while nothing else runs. On SQLite it gives the rows. */
   query(sql: string): Promise<unknown>;
+  /** Whether the database is at work on a statement. A stream is not, as it waits for its reader. */
+  isBusy?(): boolean;
 }
 
 export type WithInternals<Public> = Public & { readonly [internalsKey]: Internals };
