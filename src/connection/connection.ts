@@ -5,8 +5,6 @@ import type { Lease } from "./lease.js";
 export class Connection {
   /** Whether it has been closed, which makes the server roll back. */
   isClosed = false;
-  /** Whether the session may hold something that its next user must not inherit. */
-  isSpoiled = false;
 
   /** Rejects the call that is waiting for the server. */
   private giveUp: ((reason: unknown) => void) | undefined;
@@ -52,9 +50,14 @@ export class Connection {
     this.dialect.close();
   }
 
-  release(): Promise<unknown> | undefined {
+  release(isReusable: boolean): Promise<unknown> | undefined {
     // Only a server's session can be replaced: a database in memory would go with its connection.
-    if (this.isSpoiled && this.dialect.isServer) this.close(undefined);
+    if (!isReusable && this.dialect.isServer) this.close(undefined);
+    try {
+      if (!this.isClosed) this.dialect.restore?.();
+    } catch (error) {
+      this.close(error);
+    }
     const releasing = this.lease.release(this.isClosed);
     return releasing instanceof Promise ? releasing : undefined;
   }

@@ -22,6 +22,8 @@ export interface Lease {
   readonly commands?: Commands;
   /** Whether the library has sent BEGIN, with the options' level and access mode. */
   readonly isBegun?: boolean;
+  /** Whether the library calls pg with callbacks, so that a wrapper of `query` may expect one. */
+  readonly usesCallbacks?: boolean;
   /** Milliseconds that a savepoint waits for another that is doing nothing. */
   readonly savepointWait?: number | undefined;
   /** Why the library has given the connection up, if it has. */

@@ -52,7 +52,8 @@ export function callBody(transaction: Transaction, handle: unknown, body: () => 
   const { follower } = transaction.session;
   if (!follower || !transaction.parent) return body();
   const onEnd = (listener: () => void): void => transaction.onEnd(listener);
-  return follower.enter({ handle, hooks: transaction.hooks, onEnd }, body);
+  const onCommit = (check: () => void): void => transaction.onCommit(check);
+  return follower.enter({ handle, hooks: transaction.hooks, onEnd, onCommit }, body);
 }
 
 /** Under `ambient`, makes a callback run in the context of the code that is now asking. */
@@ -104,29 +105,29 @@ export function txOf<Handle>(
     },
     [internalsKey]: {
       async run(body) {
-        session.bodies++;
+        session.reuse.bodyStarted();
         try {
           const response = await callBody(transaction, handle, body);
           result = { failed: false, response };
           return response;
         } catch (error) {
           result = { failed: true, error };
-          // A task of the body's is still at work, and will have its clean-up refused.
-          if (session.statements > 0 && !transaction.parent) session.connection.isSpoiled = true;
+          if (!transaction.parent) session.reuse.bodyThrew();
           throw error;
         } finally {
-          session.bodies--;
+          session.reuse.bodyEnded();
         }
       },
       endedBy: () => session.state.cause,
       follow: (follower) => (session.follower = follower),
+      onCommit: (check) => transaction.onCommit(check),
       pin(keeper) {
         const { dialect } = session;
         const { database, isolationLevels } = dialect;
         const query = dialect.query?.bind(dialect);
-        if (!database || !query) return undefined;
+        if (!database || !query || transaction.parent) return undefined;
         session.keeper = keeper;
-        return { database, isolationLevels, query };
+        return { database, isolationLevels, query, isBusy: () => session.top?.isBusy === true };
       },
     },
   };
@@ -135,9 +136,5 @@ export function txOf<Handle>(
 /** A savepoint that its body has released cannot be undone alone, so all the rest goes too. */
 async function revokeRelease({ kind, ending, session }: Transaction): Promise<void> {
   if (kind !== "savepoint" || (await ending)?.outcome !== "committed") return;
-  await session.queue.enter();
-  await session.catchUp();
-  const why = new Error("A savepoint's body failed after it had released the savepoint");
-  session.state.apply("rolled back", why);
-  session.queue.leave();
+  await session.doom(new Error("A savepoint's body failed after it had released the savepoint"));
 }

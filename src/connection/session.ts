@@ -1,6 +1,4 @@
 import { TxAbortedError } from "../errors/tx-errors.js";
-import { findError } from "../match/search.js";
-import { readOnlyViolation } from "../sql/artefacts.js";
 import type { Follower, Keeper } from "../tx/internals.js";
 import type { TxOptions } from "../tx/tx-types.js";
 import { Connection } from "./connection.js";
@@ -9,6 +7,7 @@ import { dialectFor } from "./dialects/index.js";
 import { isBareCommand } from "./dialects/sql-text.js";
 import type { Commands, Lease, Statement, Step } from "./lease.js";
 import { Queue } from "./queue.js";
+import { Reuse } from "./reuse.js";
 import { type Effect, State } from "./state.js";
 
 /** A transaction or a savepoint, as far as the database is concerned. */
@@ -42,16 +41,14 @@ export class Session<Member extends Nested> {
   readonly connection: Connection;
   readonly state = new State();
   readonly queue = new Queue();
-  /** The transaction, then its open savepoints. Only the last may run statements. */
-  readonly stack: Member[] = [];
+  readonly reuse: Reuse;
   /** Whether COMMIT is sent and unanswered. */
   isCommitting = false;
-  /** How many bodies are running, and how many of their statements are running or waiting. */
-  bodies = 0;
-  statements = 0;
   follower: Follower | undefined;
   keeper: Keeper | undefined;
 
+  /** The transaction, then its open savepoints. Only the last may run statements. */
+  private readonly stack: Member[] = [];
   private doubt: Doubt | undefined;
   /** The statement that is sent and unanswered. */
   private unanswered: string | undefined;
@@ -59,14 +56,30 @@ export class Session<Member extends Nested> {
   constructor(
     readonly lease: Lease,
     private readonly options: TxOptions,
-    private readonly isReadOnly = options.readOnly,
+    isReadOnly = options.readOnly,
   ) {
     this.dialect = dialectFor(lease, options);
     this.connection = new Connection(lease, this.dialect);
+    this.reuse = new Reuse(isReadOnly);
   }
 
   get top(): Member | undefined {
     return this.stack.at(-1);
+  }
+
+  get statements(): number {
+    return Number(this.reuse.hasStatements);
+  }
+
+  /** The transaction and its open savepoints, by depth. */
+  get members(): readonly Member[] {
+    return this.stack;
+  }
+
+  /** Takes on what the library has opened, and may have written in. */
+  adopt(member: Member): void {
+    this.stack.push(member);
+    this.state.noteWork();
   }
 
   /** Brings the state up to date, before a step or before the statement `next`. */
@@ -102,8 +115,8 @@ export class Session<Member extends Nested> {
   judge(sql: string, answer: Answer): Promise<void> | undefined {
     const { state } = this;
     this.unanswered = undefined;
-    if (answer.failed) this.noteFailure(answer.error);
-    else state.hasWork ||= !isBareCommand(sql);
+    if (answer.failed) this.reuse.serverFailed(answer.error);
+    else if (!state.hasWork && !isBareCommand(sql)) state.noteWork();
     if (this.top?.kind === "nothing" || this.connection.isClosed) return undefined;
 
     const effect = this.dialect.effectOf(sql, answer);
@@ -144,36 +157,33 @@ export class Session<Member extends Nested> {
     this.state.apply("committed");
   }
 
-  /**
-   * Rolls back to a savepoint, or rolls back whatever is open. For a savepoint it gives the effect:
-   * an "unknown" is that savepoint's alone, and the transaction goes on.
-   */
-  async rollBack(member: Member): Promise<Effect | undefined> {
+  /** Rolls back to a savepoint, or rolls back whatever is open. */
+  async rollBack(member: Member): Promise<void> {
     const { state, dialect } = this;
-    if (!this.isOutermost(member)) {
-      if (member.kind === "nothing" || !state.isAlive) return undefined;
-      const effect = await this.step(member, "rollbackTo");
-      state.apply(effect === "kept" ? "savepoint kept" : "open");
-      return effect;
-    }
-    state.apply("rolled back");
-    if (!this.connection.isClosed && !dialect.isIdle?.()) {
+    if (this.isOutermost(member)) {
+      state.apply("rolled back");
+      if (this.connection.isClosed || dialect.isIdle?.()) return;
       state.apply(await this.step(member, "rollback"));
+    } else if (member.kind === "savepoint" && state.isAlive) {
+      const effect = await this.step(member, "rollbackTo");
+      state.apply(effect === "kept" || effect === "unknown" ? `savepoint ${effect}` : "open");
     }
-    return undefined;
   }
 
-  /** Gives the connection back, once the outermost transaction has ended. */
-  release(): Promise<unknown> | undefined {
-    const { connection } = this;
-    try {
-      if (!connection.isClosed) this.dialect.restore?.();
-    } catch (error) {
-      connection.close(error);
-    }
-    // What is still at work will have its clean-up refused.
-    if (this.bodies > 0 || this.statements > 0) connection.isSpoiled = true;
-    return connection.release();
+  /** Lets nothing more run or commit, from its turn on. */
+  async doom(cause: unknown): Promise<void> {
+    await this.queue.enter();
+    await this.catchUp();
+    this.state.apply("rolled back", cause);
+    this.queue.leave();
+  }
+
+  /** Forgets a member that has ended, and the savepoints in it. Gives them all. */
+  remove(member: Member): Member[] {
+    const depth = this.stack.indexOf(member);
+    // This one stood in for a transaction that DDL had ended.
+    if (depth > 0 && member.kind === "transaction" && !this.connection.isClosed) this.state.reset();
+    return depth < 0 ? [member] : this.stack.splice(depth);
   }
 
   /** Closes the connection. What was in doubt can no longer be learnt. */
@@ -235,7 +245,7 @@ export class Session<Member extends Nested> {
     try {
       return await send(step);
     } catch (error) {
-      this.noteFailure(error);
+      this.reuse.serverFailed(error);
       let isRefused = step !== "rollback" && !connection.isClosed && dialect.isRefusal(error);
       // A pooler that has lost its server speaks for it. Only a session that lives on is believed.
       if (isRefused && step === "commit" && !dialect.isIdle?.()) {
@@ -253,13 +263,6 @@ export class Session<Member extends Nested> {
     if (effect === "open") return;
     this.state.apply(effect);
     throw new TxAbortedError();
-  }
-
-  /** After a failover, a pooled session stays read-only, and every retry would get it again. */
-  private noteFailure(error: unknown): void {
-    if (!this.isReadOnly && findError(error, readOnlyViolation)) {
-      this.connection.isSpoiled = true;
-    }
   }
 
   private isOutermost(member: Member): boolean {

@@ -26,6 +26,8 @@ export type Effect =
   | "kept"
   /** The same of a savepoint, after which the transaction goes on. */
   | "savepoint kept"
+  /** It is not known whether a savepoint's work is undone. The transaction goes on. */
+  | "savepoint unknown"
   | "unknown";
 
 const whileAlive: Record<Effect, Status> = {
@@ -38,6 +40,7 @@ const whileAlive: Record<Effect, Status> = {
   partial: "rolled back",
   kept: "rolled back",
   "savepoint kept": "open",
+  "savepoint unknown": "open",
   unknown: "unknown",
 };
 
@@ -51,12 +54,17 @@ const transitions: Record<Status, Partial<Record<Effect, Status>>> = {
   unknown: {},
 };
 
+/** How often work has been committed, and how often a savepoint may have left some behind. */
+export interface Tally {
+  readonly commits: number;
+  readonly doubts: number;
+}
+
 export class State {
   status: Status = "open";
   /** The error that took the transaction out of "open", if one did. */
   cause: unknown;
-  /** How often work has been committed. */
-  commits = 0;
+  tally: Tally = { commits: 0, doubts: 0 };
   /** Whether a statement has succeeded since the last commit. */
   hasWork = false;
 
@@ -64,12 +72,25 @@ export class State {
     return this.status === "open" || this.status === "failed";
   }
 
+  noteWork(): void {
+    this.hasWork = true;
+  }
+
+  /** What a rollback has made of the work that was done since the tally stood at `before`. */
+  outcomeSince(before: Tally): "rolled back" | "partial" | "unknown" {
+    if (this.status === "unknown") return "unknown";
+    if (this.tally.commits > before.commits) return "partial";
+    return this.tally.doubts > before.doubts ? "unknown" : "rolled back";
+  }
+
   apply(effect: Effect, cause?: unknown): void {
     const next = transitions[this.status][effect];
     if (!next) return;
     const isCommit = effect === "committed" || effect === "split" || effect === "chained";
     const hasStored = effect === "partial" || effect === "kept" || effect === "savepoint kept";
-    if (hasStored || (isCommit && this.hasWork)) this.commits++;
+    const { commits, doubts } = this.tally;
+    if (hasStored || (isCommit && this.hasWork)) this.tally = { commits: commits + 1, doubts };
+    if (effect === "savepoint unknown") this.tally = { commits, doubts: doubts + 1 };
     if (effect === "split") this.hasWork = false;
     this.status = next;
     this.cause = next === "open" ? undefined : (this.cause ?? cause);

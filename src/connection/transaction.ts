@@ -13,7 +13,7 @@ import type { Commands, Statement } from "./lease.js";
 import { Queue } from "./queue.js";
 import { alreadyComplete, savepointIsOpen, savepointWaitedTooLong } from "./refusals.js";
 import type { Nested, Session } from "./session.js";
-import type { Effect } from "./state.js";
+import type { Tally } from "./state.js";
 
 /** Milliseconds that statements get to finish by themselves, once the body is done with them. */
 const grace = 100;
@@ -53,7 +53,8 @@ export class Transaction implements Nested {
   private readonly endListeners: (() => void)[] = [];
   /** Savepoints on one transaction run in turn. */
   private savepoints: Queue | undefined;
-  private commitsBefore = 0;
+  private before: Tally;
+  private commitChecks: (() => void)[] | undefined;
   /** Makes the error for a statement, once this takes no more. */
   private refuse: (() => Error) | undefined;
   private running: Statement | undefined;
@@ -71,11 +72,12 @@ export class Transaction implements Nested {
     this.hooks = createHooks(() =>
       this.kind === "transaction" || parent?.keeper ? undefined : parent?.hooks,
     );
-    if (this.isAdopted) session.stack.push(this);
+    this.before = session.state.tally;
+    if (this.isAdopted) session.adopt(this);
   }
 
   get isOpen(): boolean {
-    return this.session.stack[this.depth] === this;
+    return this.session.members[this.depth] === this;
   }
 
   /** Of a pinned transaction: what makes each of its savepoints pass for a transaction. */
@@ -86,6 +88,16 @@ export class Transaction implements Nested {
   /** Whether this, or anything around it, has been asked to end. */
   get isEnding(): boolean {
     return this.ending !== undefined || (this.parent?.isEnding ?? false);
+  }
+
+  /** Whether the database is at work on a statement that does not wait for the body. */
+  get isBusy(): boolean {
+    return this.running !== undefined && !this.running.flow;
+  }
+
+  /** Has `check` called just before the commit, whoever asks for it. A throw rolls back. */
+  onCommit(check: () => void): void {
+    (this.commitChecks ??= []).push(check);
   }
 
   onEnd(listener: () => void): void {
@@ -133,7 +145,7 @@ export class Transaction implements Nested {
         await session.catchUp();
         parent.admit();
       }
-      this.commitsBefore = session.state.commits;
+      this.before = session.state.tally;
       await session.open(this);
       if (parent?.keeper) await parent.keeper.afterBegin();
       signal?.throwIfAborted();
@@ -151,7 +163,8 @@ export class Transaction implements Nested {
     const { session } = this;
     const { sql } = statement;
     if (this.keeper) return await this.runAlone(statement);
-    session.statements++;
+    session.reuse.statementAsked();
+    let judging: Promise<void> | undefined;
     // Most statements have nothing to wait for, and an idle `await` would slow each of them.
     let waiting = this.takeTurn();
     if (waiting) await waiting;
@@ -173,15 +186,18 @@ export class Transaction implements Nested {
       } catch (error) {
         answer = { failed: true, error };
       }
-      this.running = undefined;
       waiting = session.judge(sql, answer);
-      if (waiting) await waiting;
+      // After the driver's own time-out the statement still runs, and a probe waits behind it.
+      if (answer.failed && !session.dialect.isRefusal(answer.error)) judging = waiting;
+      else this.running = undefined;
+      if (waiting && !judging) await waiting;
       // A statement that was cancelled fails with the reason for that.
       if (answer.failed) throw this.refuse?.() ?? answer.error;
       return result;
     } finally {
-      session.statements--;
-      session.queue.leave();
+      session.reuse.statementSettled();
+      if (judging) void judging.then(() => this.endTurn());
+      else this.endTurn();
     }
   }
 
@@ -197,7 +213,7 @@ export class Transaction implements Nested {
   async rollback(cause?: unknown): Promise<void> {
     const { outcome, error, rollbackError } = await (this.ending ??= this.tryRollback(cause));
     if (outcome === "unknown") throw new TxOutcomeUnknownError(error);
-    if (outcome !== "rolled back" && this.session.state.commits > this.commitsBefore) {
+    if (outcome !== "rolled back" && this.session.state.tally.commits > this.before.commits) {
       throw new TxPartialCommitError(error);
     }
     // After an abort the connection is soon closed, and that rolls back too.
@@ -220,11 +236,11 @@ export class Transaction implements Nested {
 
   /** Waits for the connection, and for a savepoint that the library has opened for itself. */
   private takeTurn(): Promise<void> | undefined {
-    const { queue, stack } = this.session;
+    const { queue, members } = this.session;
     const waiting = queue.enter();
-    if (!waiting && stack.length === this.depth + 1) return undefined;
+    if (!waiting && members.length === this.depth + 1) return undefined;
     return Promise.resolve(waiting).then(() => {
-      const savepoint = this.isOpen ? stack[this.depth + 1] : undefined;
+      const savepoint = this.isOpen ? members[this.depth + 1] : undefined;
       if (!savepoint?.settings.isInternal) return undefined;
       const ended = new Promise<void>((resolve) => savepoint.onEnd(resolve));
       queue.leave();
@@ -232,12 +248,16 @@ export class Transaction implements Nested {
     });
   }
 
+  private endTurn(): void {
+    this.running = undefined;
+    this.session.queue.leave();
+  }
+
   /** Throws unless this can now run the statement; or, without one, open a savepoint or commit. */
   private admit(sql?: string): void {
     const refusal = this.refuse?.() ?? this.refusalByState(sql);
     if (!refusal) return;
-    // The statement may have been the one to free a lock or to restore a setting.
-    if (sql !== undefined) this.session.connection.isSpoiled = true;
+    if (sql !== undefined) this.session.reuse.statementRefused();
     throw refusal;
   }
 
@@ -269,6 +289,7 @@ export class Transaction implements Nested {
         // The body's own COMMIT leaves nothing to do, unless it has begun another transaction.
         await session.rollBack(this).catch(() => undefined);
       } else {
+        this.commitChecks?.forEach((check) => check());
         this.admit();
         if (this.parent?.keeper) await this.parent.keeper.beforeCommit();
         await session.commit(this);
@@ -301,21 +322,19 @@ export class Transaction implements Nested {
 
   private async endInRollback(error: unknown): Promise<Ending> {
     const { session } = this;
-    let effect: Effect | undefined;
     let rollbackError: unknown;
     try {
       if (this.isOpen) await session.catchUp();
-      if (this.isOpen) effect = await session.rollBack(this);
+      if (this.isOpen) await session.rollBack(this);
     } catch (failure) {
       rollbackError = failure;
     }
     const cause = error instanceof TxAbortedError ? error.cause : error;
-    const ending = { outcome: this.outcomeOfRollback(effect), error, rollbackError };
+    const ending = { outcome: this.outcomeOfRollback(), error, rollbackError };
     return this.end(ending, () => new TxAbortedError(cause));
   }
 
-  private outcomeOfRollback(effect: Effect | undefined): Ending["outcome"] {
-    const { state } = this.session;
+  private outcomeOfRollback(): Ending["outcome"] {
     // A savepoint that outlives what is around it has shared its end.
     for (let outer = this.parent; outer && !this.isOpen; outer = outer.parent) {
       const outcome = outer.ended?.outcome;
@@ -323,34 +342,32 @@ export class Transaction implements Nested {
     }
     // The library that opened it tells of no commit by DDL either.
     if (this.kind === "nothing") return "rolled back";
-    if (state.status === "unknown" || effect === "unknown") return "unknown";
-    return state.commits > this.commitsBefore ? "partial" : "rolled back";
+    return this.session.state.outcomeSince(this.before);
   }
 
   private end(ending: Ending, refuse: () => Error): Ending | Promise<Ending> {
     const { session } = this;
-    const members = this.isOpen ? session.stack.splice(this.depth) : [this];
     this.ended = ending;
-    for (const member of members) {
+    for (const member of session.remove(this)) {
       member.refuse ??= refuse;
       for (const listener of member.endListeners.splice(0)) listener();
     }
-    if (!this.parent) return session.release()?.then(() => ending) ?? ending;
-    // This one stood in for a transaction that DDL had ended.
-    if (this.kind === "transaction" && !session.connection.isClosed) session.state.reset();
-    return ending;
+    if (this.parent) return ending;
+    return session.connection.release(session.reuse.isSafe)?.then(() => ending) ?? ending;
   }
 
   private abort(reason: unknown): void {
-    if (this.session.isCommitting && this.isOpen) this.session.lose(reason);
+    const { session } = this;
+    // Only a server can leave a COMMIT unanswered for long.
+    if (session.isCommitting && this.isOpen && session.dialect.isServer) session.lose(reason);
     this.interrupt(reason);
     this.closeAfter(patience.abort);
   }
 
   /** Refuses the statements that are waiting, and cancels the one that is running. */
   private interrupt(cause: unknown): void {
-    const { stack, connection } = this.session;
-    for (const member of this.isOpen ? stack.slice(this.depth) : [this]) {
+    const { members, connection } = this.session;
+    for (const member of this.isOpen ? members.slice(this.depth) : [this]) {
       member.refuse ??= () => new TxAbortedError(cause);
       if (!member.running) continue;
       member.running.flow?.stop(member.refuse());

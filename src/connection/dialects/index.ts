@@ -33,7 +33,7 @@ export function dialectFor(lease: Lease, { isolationLevel, readOnly }: TxOptions
 /** Test doubles go by a real driver's name, so the connection must look the part too. */
 function choose(lease: Lease): Dialect {
   const { driver, connection } = lease;
-  if (driver === "pg" && isPgClient(connection)) return new Postgres(connection);
+  if (driver === "pg" && isPgClient(connection)) return new Postgres(connection, lease);
   if (driver === "better-sqlite3" && isSqliteDatabase(connection)) {
     return new Sqlite(connection, lease);
   }

@@ -2,7 +2,7 @@ import type { EventEmitter } from "node:events";
 import type { Socket } from "node:net";
 import { read } from "../../errors/inspect.js";
 import type { TxOptions } from "../../tx/tx-types.js";
-import type { Commands, Step } from "../lease.js";
+import type { Commands, Lease, Step } from "../lease.js";
 import type { Effect } from "../state.js";
 import {
   type Answer,
@@ -31,6 +31,7 @@ interface PgClient extends EventEmitter {
   readonly sslNegotiation?: string;
   readonly processID: number;
   readonly secretKey: number;
+  query(sql: string): Promise<unknown>;
   query(sql: string, callback: (error: unknown, result: unknown) => void): void;
   end(callback: () => void): void;
 }
@@ -58,7 +59,10 @@ export class Postgres implements Dialect {
   readonly isServer = true;
   private readonly heard: Heard;
 
-  constructor(private readonly client: PgClient) {
+  constructor(
+    private readonly client: PgClient,
+    private readonly lease: Lease,
+  ) {
     this.heard = heardOn.get(client) ?? listen(client);
   }
 
@@ -136,6 +140,7 @@ export class Postgres implements Dialect {
   }
 
   query(sql: string): Promise<unknown> {
+    if (!this.lease.usesCallbacks) return this.client.query(sql);
     return new Promise((resolve, reject) => {
       this.client.query(sql, (error, result) => (error ? reject(error) : resolve(result)));
     });

@@ -10,8 +10,7 @@ import { isCommit } from "./sql-text.js";
 interface Database {
   readonly inTransaction: boolean;
   exec(sql: string): unknown;
-  prepare(sql: string): { readonly reader: boolean; all(): unknown; run(): unknown };
-  pragma(sql: string, options?: { simple: true }): unknown;
+  prepare(sql: string): { readonly reader: boolean; all(): unknown[]; run(): unknown };
   close(): unknown;
 }
 
@@ -25,6 +24,8 @@ export class Sqlite implements Dialect {
   readonly readOnly = true;
   readonly isServer = false;
   restore: Dialect["restore"];
+  /** Whether BEGIN has failed. A transaction that is open then is somebody else's. */
+  private isShutOut = false;
 
   constructor(
     private readonly connection: Database,
@@ -34,13 +35,14 @@ export class Sqlite implements Dialect {
   async step(step: Step, commands: Commands, { readOnly }: TxOptions): Promise<Effect> {
     const database = this.connection;
     const sql = sqlOf(step, commands);
-    if (commands.send) await commands.send(sql);
-    else database.exec(sql);
-    // The pragma belongs to the connection, which may have it set for good.
-    if (step === "begin" && readOnly && !database.pragma("query_only", { simple: true })) {
-      database.pragma("query_only = ON");
-      this.restore = () => database.pragma("query_only = OFF");
+    try {
+      if (commands.send) await commands.send(sql);
+      else database.exec(sql);
+    } catch (error) {
+      this.isShutOut ||= step === "begin";
+      throw error;
     }
+    if (step === "begin" && readOnly) this.forbidWrites();
     return "open";
   }
 
@@ -61,7 +63,7 @@ export class Sqlite implements Dialect {
   }
 
   isIdle(): boolean {
-    return !this.connection.inTransaction;
+    return this.isShutOut || !this.connection.inTransaction;
   }
 
   query(sql: string): Promise<unknown> {
@@ -79,5 +81,15 @@ export class Sqlite implements Dialect {
   close(): void {
     if (this.lease.close) this.lease.close();
     else this.connection.close();
+  }
+
+  /** The pragma belongs to the connection, which may have it set for good. */
+  private forbidWrites(): void {
+    const database = this.connection;
+    // libsql's `pragma` gives a whole row even when it is asked for one value.
+    const [row] = database.prepare("PRAGMA query_only").all();
+    if (read(row, "query_only")) return;
+    database.exec("PRAGMA query_only = ON");
+    this.restore = () => database.exec("PRAGMA query_only = OFF");
   }
 }

@@ -17,6 +17,7 @@ export function leaseOf(identity: Identity, connection: Connection, release: () 
     driver: client.driverName,
     connection,
     commands: commandsOf(identity, connection),
+    usesCallbacks: true,
     savepointWait: client.config.acquireConnectionTimeout,
     lost: () => connection.__knex__disposed,
     cancel: canCancel ? async () => client.cancelQuery(connection).catch(warn) : undefined,

@@ -53,7 +53,6 @@ function adoptOne(
     );
   const commands = commandsOf(identity, connection);
   const transaction = new Transaction(session, parent, { commands, isAdopted: true });
-  session.state.hasWork = true;
   // A savepoint that knex has already opened or queued comes first.
   void transaction.waitForSavepoints(own._lastChild);
   takeOver(own, connection, transaction, () => false);

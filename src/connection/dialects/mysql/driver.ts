@@ -4,7 +4,7 @@ import { read } from "../../../errors/inspect.js";
 
 export interface MysqlConnection {
   readonly threadId: number;
-  readonly config?: object;
+  readonly config: object;
   readonly stream?: Socket;
   query(query: string | object, callback: (error: unknown, rows: unknown) => void): unknown;
   on(event: "error", listener: (error: unknown) => void): unknown;
@@ -78,9 +78,12 @@ function lastResult(response: unknown): unknown {
 /** Stops the running statement of a connection from one of mysql2's pools. */
 export async function killQuery(connection: MysqlConnection): Promise<void> {
   type Constructor = new (options: object) => MysqlConnection;
-  // The class of a pooled connection extends that of a plain one.
-  const Plain = Object.getPrototypeOf(connection.constructor) as Constructor;
-  const other = new Plain({ config: Object.create(connection.config ?? null) as object });
+  // A pooled connection's class extends a plain one, in some versions through a third.
+  let Plain = connection.constructor as Constructor;
+  while (!Object.hasOwn(Plain, "createQuery")) Plain = Object.getPrototypeOf(Plain) as Constructor;
+  // A connection writes to its settings, and some versions read only their own keys.
+  const { config } = connection;
+  const other = new Plain({ config: Object.assign(Object.create(config) as object, config) });
   watchErrors(other);
   try {
     await query(other, `KILL QUERY ${connection.threadId}`);
