@@ -1,3 +1,5 @@
+// Also when vitest is started without `npm test`.
+import "../sqlite/install.js";
 import { servers } from "./servers.js";
 
 export default function saySkipped() {
