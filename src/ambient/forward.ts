@@ -1,15 +1,33 @@
+import { isObject } from "../errors/inspect.js";
 import { currentHandleKey } from "../tx/context.js";
+import { refusing } from "./late.js";
+import type { Places } from "./places.js";
 
-/** One lasting object that forwards each use to what `current` then gives. */
-export function forwardTo<Root extends object>(root: Root, current: () => object): Root {
+/** One lasting object that forwards each use to the innermost open handle, or else to `base()`. */
+export function forwardTo<Root extends object>(
+  root: Root,
+  places: Places,
+  base: () => object,
+): Root {
+  const current = (): object => places.current()?.handle ?? base();
+
+  /** What stands in for `db`, or for its part `key`, if the caller's transaction has ended. */
+  function late(key?: PropertyKey): (() => unknown) | undefined {
+    const place = places.here();
+    return place && !place.open ? refusing(place, key) : undefined;
+  }
+
   const methodOf = (key: PropertyKey, method: object): object =>
     new Proxy(method, {
       // Looked up again, so that a method that was taken from `db` earlier follows too.
       apply(_method, _this, args: unknown[]): unknown {
+        const standIn = late(key);
+        if (standIn) return Reflect.apply(standIn, undefined, args);
         const target = current();
         const own: unknown = Reflect.get(target, key);
         if (typeof own === "function") return Reflect.apply(own, target, args);
-        throw new TypeError(`A transaction has no ${String(key)}(); call it in store.outside(…)`);
+        const mend = places.current() ? "in store.outside(…)" : "after the sandbox's end()";
+        throw new TypeError(`A transaction has no ${String(key)}(); call it ${mend}`);
       },
     });
 
@@ -17,6 +35,9 @@ export function forwardTo<Root extends object>(root: Root, current: () => object
     get(_root, key): unknown {
       // `await` looks for a `then` on any value, also one that a body has returned.
       if (key === "then") return undefined;
+      const standIn = late(key);
+      // A plain value leads to no statement that could reject, so reading one throws.
+      if (standIn && isObject(Reflect.get(root, key))) return fixedValueOf(root, key) ?? standIn;
       const target = current();
       if (key === currentHandleKey) return target;
       const value: unknown = Reflect.get(target, key);
@@ -29,7 +50,7 @@ export function forwardTo<Root extends object>(root: Root, current: () => object
       Reflect.defineProperty(descriptor.configurable ? current() : root, key, descriptor),
     has: (_root, key) => key in current() || fixedValueOf(root, key) !== undefined,
     apply: (_root, self, args: unknown[]): unknown =>
-      Reflect.apply(current() as () => unknown, self, args),
+      Reflect.apply(late() ?? (current() as () => unknown), self, args),
   });
 }
 

@@ -1,31 +1,43 @@
-import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
 import { isObject, read } from "../errors/inspect.js";
 import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
-import { isThenable } from "../match/attempt.js";
+import { asyncDisposeKey } from "../match/dispose-keys.js";
 import { createHooks, runHook } from "../tx/hooks.js";
 import { internalsKey, internalsOf, runBody, type WithInternals } from "../tx/internals.js";
-import type { Tx, TxHooks, TxOptions, TxProvider } from "../tx/tx-types.js";
+import { checkOptions } from "../tx/options.js";
+import { rollbackFailure } from "../tx/outcome.js";
+import type { Tx, TxBody, TxOptions, TxProvider } from "../tx/tx-types.js";
+import { withTx } from "../tx/with-tx.js";
 import { forwardTo } from "./forward.js";
+import { joinOpen, Joins, requireSame } from "./join.js";
+import { type Open, Place, Places } from "./places.js";
+import { Pin } from "./sandbox.js";
 
 /** A provider whose transactions follow the call, without being passed. */
 export interface Ambient<Handle, Root> extends TxProvider<Handle, Root> {
   /** Forwards each use to the innermost open handle, or outside a transaction to the root. */
   readonly db: Root;
+  /**
+   * Runs the body in the open transaction, with no savepoint, or else in a new one as `withTx`
+   * does. If the body throws, what it has joined can only roll back.
+   */
+  readonly join: <Value>(
+    body: TxBody<Handle, Value>,
+    options?: TxOptions,
+  ) => Promise<Awaited<Value>>;
   /** Adds a hook to the current transaction. Outside one, the hook runs at once. */
   readonly afterCommit: (hook: () => unknown) => void;
   /** Runs `work` as if no transaction were open: an independent write, or work that outlives the body. */
   readonly outside: <Value>(
     work: () => Value,
   ) => Value extends PromiseLike<infer Later> ? Promise<Later> : Value;
+  /** For tests: until its `end`, all use of the store runs in one transaction that is never committed. */
+  readonly sandbox: () => Promise<Sandbox>;
 }
 
-/** The transaction or savepoint that some code runs in. Whatever that code starts keeps this alive. */
-interface Place {
-  /** It is cleared at the end. */
-  open:
-    { readonly handle: object; readonly hooks: TxHooks; readonly options: TxOptions } | undefined;
-  /** The reason of the abort that ended it, if one did. */
-  abortedWith?: unknown;
+/** An open sandbox. Disposing of it ends it. */
+export interface Sandbox extends AsyncDisposable {
+  /** Rolls back all that was done since the sandbox opened. It throws if something has stayed. */
+  readonly end: () => Promise<void>;
 }
 
 /**
@@ -38,7 +50,7 @@ interface Place {
  * const store = ambient(useKnex(db));
  * const addUser = (name: string) => store.db("users").insert({ name });
  *
- * await withTx(store, async () => {
+ * await store.join(async () => {
  *   await addUser("first");
  *   store.afterCommit(sendReceipt);
  * });
@@ -49,117 +61,109 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
   if (typeof read(provider, "begin") !== "function" || !isObject(root)) {
     throw invalid("provider", provider, "pass a TxProvider that has a root, such as useKnex(db)");
   }
-  const places = new AsyncLocalStorage<Place | undefined>();
-
-  /** The open transaction, if the caller is in one. It throws if that has ended. */
-  function current(): Place["open"] {
-    const place = places.getStore();
-    if (!place || place.open) return place?.open;
-    throw new Error(
-      "The transaction that started this work has ended; await the work in the body, or start it in store.outside(…)",
-      place.abortedWith === undefined ? {} : { cause: place.abortedWith },
-    );
-  }
-
-  /** A lazy query that `work` returns is started here too, where `db` means what it did to `work`. */
-  function runIn(place: Place | undefined, work: () => unknown): unknown {
-    return places.run(place, () => {
-      const value = work();
-      return isThenable(value) ? Promise.resolve(value) : value;
-    });
-  }
-
-  function placeOf(handle: unknown, hooks: TxHooks, options: TxOptions): [Place, end: () => void] {
-    const place: Place = { open: { handle: handle as object, hooks, options } };
-    const end = (): void => {
-      place.open = undefined;
-      if (options.signal?.aborted) place.abortedWith = options.signal.reason;
-    };
-    return [place, end];
-  }
-
-  function withHooksOutside(hooks: TxHooks): TxHooks {
-    return {
-      add: (outcome, hook) => hooks.add(outcome, () => runIn(undefined, hook)),
-      settle: (outcome) => hooks.settle(outcome),
-    };
-  }
+  let pin: Pin<Handle> | undefined;
+  /** It is set before `pin`, while the sandbox opens. */
+  let hasSandbox = false;
+  const places = new Places(() => pin !== undefined);
+  internalsOf(provider).onSocket?.((socket) => places.detach(socket));
 
   async function begin(asked: TxOptions): Promise<WithInternals<Tx<Handle>>> {
-    const outer = current();
+    const outer = places.current();
     const options = outer ? { ...outer.options, signal: asked.signal } : asked;
-    const tx = await (outer ? beginInside(outer, asked) : provider.begin(asked));
-    const hooks = withHooksOutside(tx.hooks ?? createHooks(() => outer?.hooks));
-    const [place, end] = placeOf(tx.handle, hooks, options);
+    const tx = await (outer ? beginInside(outer, asked) : (pin?.provider ?? provider).begin(asked));
+    const internals = internalsOf(tx);
+    const hooks = places.withHooksOutside(tx.hooks ?? createHooks(() => outer?.hooks));
+    const joins = new Joins();
+    const open = { handle: tx.handle as object, hooks, options, joins, outer };
+    const place = new Place(open);
+    /** In a sandbox the rollback is to a savepoint, after which the provider forgets the failure. */
+    let endedBy: unknown;
 
-    // A savepoint that is opened on a handle, as by `db.transaction(…)`, is ambient as well.
-    if (!outer) {
-      internalsOf(tx).follow?.({
-        bind: (callback) => AsyncResource.bind(callback as () => unknown) as typeof callback,
-        enter(savepoint, body) {
-          const [inner, endInner] = placeOf(
-            savepoint.handle,
-            withHooksOutside(savepoint.hooks),
-            options,
-          );
-          savepoint.onEnd(endInner);
-          return runIn(inner, body);
-        },
-      });
-    }
+    if (!outer) internals.follow?.(places.followerOf(open));
+    internals.onCommit?.(() => joins.check());
     return {
       handle: tx.handle,
       hooks,
       watchesSignal: tx.watchesSignal ?? false,
       commit() {
-        end();
-        return tx.commit();
+        place.end();
+        const objection = joins.objection();
+        return objection ? rollBackFor(objection, tx) : tx.commit();
       },
       rollback() {
-        end();
+        place.end();
+        endedBy = internals.endedBy?.();
         return tx.rollback();
       },
       [internalsKey]: {
-        run: (body) => runBody(tx, () => runIn(place, body)),
-        endedBy: () => internalsOf(tx).endedBy?.(),
+        run: (body) => runBody(tx, () => places.run(place, body)),
+        endedBy: () => internals.endedBy?.() ?? endedBy,
       },
     };
   }
 
-  function beginInside(
-    { handle, options }: NonNullable<Place["open"]>,
-    asked: TxOptions,
-  ): ReturnType<TxProvider<Handle>["begin"]> {
-    for (const name of ["isolationLevel", "readOnly"] as const) {
-      if (asked[name] === undefined || asked[name] === (options[name] ?? false)) continue;
-      throw invalid(
-        `options.${name}`,
-        asked[name],
-        "the open transaction has another, so set it on the outermost call",
-      );
-    }
+  function beginInside(outer: Open, asked: TxOptions): ReturnType<TxProvider<Handle>["begin"]> {
+    requireSame("isolationLevel", asked, outer);
+    requireSame("readOnly", asked, outer);
     if (!provider.savepoints) {
       throw invalid("provider", provider, "give it a savepoints() method to nest its transactions");
     }
-    return provider.savepoints(handle as Handle).begin({ signal: asked.signal });
+    return provider.savepoints(outer.handle as Handle).begin({ signal: asked.signal });
   }
 
-  const db = forwardTo(root, () => current()?.handle ?? root) as Root;
+  async function join(body: TxBody<Handle, unknown>, options: TxOptions = {}): Promise<unknown> {
+    const [place, open] = [places.here(), places.current()];
+    if (!open) return await withTx(store, body, options);
+    requireFunction("body", body);
+    checkOptions(options);
+    return await joinOpen(open, () => place?.open !== undefined, body, options);
+  }
+
+  async function sandbox(): Promise<Sandbox> {
+    if (hasSandbox) throw new Error("This store has a sandbox already; await its end() first");
+    if (places.here()?.open) throw new Error("A transaction is open; open the sandbox before it");
+    hasSandbox = true;
+    const close = (): void => {
+      pin = undefined;
+      hasSandbox = false;
+    };
+    const opened = await Pin.open(provider).catch((error: unknown) => {
+      close();
+      throw error;
+    });
+    pin = opened;
+    let ending: Promise<void> | undefined;
+    const end = (): Promise<void> => (ending ??= opened.end().finally(close));
+    // The key is `Symbol.asyncDispose` wherever that exists.
+    return { end, [asyncDisposeKey()]: end } as unknown as Sandbox;
+  }
+
   const store: WithInternals<Ambient<Handle, Root>> = {
     begin,
     retryable: provider.retryable ?? [],
-    [internalsKey]: { isNested: () => places.getStore() !== undefined },
-    db,
+    [internalsKey]: { isNested: () => places.here() !== undefined },
+    db: forwardTo(root, places, () => pin?.handle ?? root) as Root,
+    join: join as Ambient<Handle, Root>["join"],
     afterCommit(hook) {
       requireFunction("hook", hook);
-      const open = current();
+      const open = places.current();
       if (open) open.hooks.add("committed", hook);
-      else void runHook(hook);
+      else void runHook(() => places.outside(hook));
     },
     outside(work) {
       requireFunction("work", work);
-      return runIn(undefined, work) as never;
+      return places.outside(work) as never;
     },
+    sandbox,
   };
   return store;
+}
+
+async function rollBackFor(error: Error, tx: Tx<unknown>): Promise<never> {
+  try {
+    await tx.rollback();
+  } catch (failure) {
+    throw rollbackFailure(error, failure);
+  }
+  throw error;
 }

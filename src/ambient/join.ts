@@ -1,0 +1,84 @@
+import { invalid } from "../errors/invalid-parameter-error.js";
+import { TxAbortedError } from "../errors/tx-errors.js";
+import { reportStray } from "../match/observers.js";
+import { holds } from "../match/walk.js";
+import { unlessAborted } from "../tx/abort.js";
+import { createContext, txContextOf } from "../tx/context.js";
+import type { TxBody, TxContext, TxOptions } from "../tx/tx-types.js";
+import type { Open } from "./places.js";
+
+/** The bodies that have joined one transaction or savepoint. None can be undone alone. */
+export class Joins {
+  #running = 0;
+  #failure: { readonly cause: unknown } | undefined;
+
+  async run(body: () => unknown): Promise<unknown> {
+    this.#running++;
+    try {
+      return await body();
+    } catch (cause) {
+      this.#failure ??= { cause };
+      throw cause;
+    } finally {
+      this.#running--;
+    }
+  }
+
+  /** Why a commit would store a part of some body's work, if it would. */
+  objection(): Error | undefined {
+    if (this.#failure) return new TxAbortedError(this.#failure.cause);
+    if (this.#running === 0) return undefined;
+    this.#failure = { cause: new Error("A joined call is still running; await it in the body") };
+    return this.objection();
+  }
+
+  check(): void {
+    const objection = this.objection();
+    if (objection) throw objection;
+  }
+}
+
+/** Runs a body in the transaction or savepoint that is open. `isOpen` says whether it still is. */
+export async function joinOpen<Handle>(
+  open: Open,
+  isOpen: () => boolean,
+  body: TxBody<Handle, unknown>,
+  options: TxOptions,
+): Promise<unknown> {
+  const { signal } = options;
+  requireSame("isolationLevel", options, open);
+  signal?.throwIfAborted();
+  const context = contextOf(open, signal);
+  // Only a failure that echoes the abort is no news.
+  const abandon = (work: Promise<unknown>): unknown =>
+    work.catch((thrown: unknown) => {
+      if (!holds(thrown, signal?.reason)) reportStray("an aborted transaction's work", thrown);
+    });
+
+  return await open.joins.run(async () => {
+    const value = await unlessAborted(body(open.handle as Handle, context), signal, abandon);
+    signal?.throwIfAborted();
+    // Nothing commits while a joined body runs, so an end was a rollback.
+    if (!isOpen()) throw open.joins.objection() ?? new TxAbortedError();
+    return value;
+  });
+}
+
+/** Refuses an option that the open transaction does not have. */
+export function requireSame(
+  name: "isolationLevel" | "readOnly",
+  asked: TxOptions,
+  { options }: Open,
+): void {
+  if (asked[name] === undefined || asked[name] === (options[name] ?? false)) return;
+  const mend = "the open transaction has another, so set it on the outermost call";
+  throw invalid(`options.${name}`, asked[name], mend);
+}
+
+function contextOf(open: Open, signal: AbortSignal | undefined): TxContext {
+  let outermost = open;
+  while (outermost.outer) outermost = outermost.outer;
+  const attempt = txContextOf(outermost.handle)?.attempt ?? 1;
+  // It is given no handle, as that keeps the context of the call that opened it.
+  return createContext(undefined, open.hooks, attempt, signal ?? open.options.signal);
+}

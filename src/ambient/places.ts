@@ -1,0 +1,121 @@
+import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
+import { isObject } from "../errors/inspect.js";
+import { isThenable } from "../match/attempt.js";
+import type { Follower } from "../tx/internals.js";
+import type { TxHooks, TxOptions } from "../tx/tx-types.js";
+import { Joins } from "./join.js";
+
+/** A transaction or savepoint that has not ended. */
+export interface Open {
+  readonly handle: object;
+  readonly hooks: TxHooks;
+  readonly options: TxOptions;
+  readonly joins: Joins;
+  /** What it is a savepoint of. */
+  readonly outer: Open | undefined;
+}
+
+/** The transaction or savepoint that some code runs in. Whatever that code starts keeps this alive. */
+export class Place {
+  /** It is cleared at the end. */
+  open: Open | undefined;
+  /** The reason of the abort that ended it, if one did. */
+  #abortedWith: unknown;
+
+  constructor(open?: Open) {
+    this.open = open;
+  }
+
+  end(): void {
+    const signal = this.open?.options.signal;
+    if (signal?.aborted) this.#abortedWith = signal.reason;
+    this.open = undefined;
+  }
+
+  /** The error for work that comes after the end. */
+  refusal(): Error {
+    return new Error(
+      "The transaction that started this work has ended; await the work in the body, or start it in store.outside(…)",
+      this.#abortedWith === undefined ? {} : { cause: this.#abortedWith },
+    );
+  }
+}
+
+/** Where a sandbox's hooks and `outside` work run. With the sandbox gone, they would really commit. */
+class InSandbox extends Place {
+  override refusal(): Error {
+    return new Error("The sandbox that started this work has ended; await the work in the test");
+  }
+}
+
+const inSandbox = new InSandbox();
+
+/** Knows which of a store's transactions the running code is in. */
+export class Places {
+  readonly #storage = new AsyncLocalStorage<Place | undefined>();
+  readonly #isSandboxed: () => boolean;
+
+  constructor(isSandboxed: () => boolean) {
+    this.#isSandboxed = isSandboxed;
+  }
+
+  /** The caller's place, open or ended, or nothing outside a transaction. */
+  here(): Place | undefined {
+    const place = this.#storage.getStore();
+    return place === inSandbox && this.#isSandboxed() ? undefined : place;
+  }
+
+  /** The open transaction, if the caller is in one. It throws if that has ended. */
+  current(): Open | undefined {
+    const place = this.here();
+    if (place && !place.open) throw place.refusal();
+    return place?.open;
+  }
+
+  /** A lazy query that `work` returns is started here too, where `db` means what it did to `work`. */
+  run(place: Place | undefined, work: () => unknown): unknown {
+    return this.#storage.run(place, () => {
+      const value = work();
+      return isThenable(value) ? Promise.resolve(value) : value;
+    });
+  }
+
+  outside(work: () => unknown): unknown {
+    const isSandboxed = this.#isSandboxed() || this.#storage.getStore() === inSandbox;
+    return this.run(isSandboxed ? inSandbox : undefined, work);
+  }
+
+  withHooksOutside(hooks: TxHooks): TxHooks {
+    const place = this.#isSandboxed() ? inSandbox : undefined;
+    return {
+      add: (outcome, hook) => hooks.add(outcome, () => this.run(place, hook)),
+      settle: (outcome) => hooks.settle(outcome),
+    };
+  }
+
+  /** Makes ambient a savepoint that is opened on a handle, as by `db.transaction(…)`. */
+  followerOf(outer: Open): Follower {
+    return {
+      bind,
+      enter: (savepoint, body) => {
+        const joins = new Joins();
+        const hooks = this.withHooksOutside(savepoint.hooks);
+        const handle = savepoint.handle as object;
+        const place = new Place({ handle, hooks, options: outer.options, joins, outer });
+        savepoint.onEnd(() => place.end());
+        savepoint.onCommit?.(() => joins.check());
+        return this.run(place, body);
+      },
+    };
+  }
+
+  /** A socket's events run where it was opened, which for a pool's may be in any transaction. */
+  detach(socket: unknown): void {
+    if (!isObject(socket) || typeof socket.emit !== "function") return;
+    const emit = socket.emit.bind(socket) as (...args: unknown[]) => unknown;
+    socket.emit = (...args: unknown[]) => this.#storage.run(undefined, emit, ...args);
+  }
+}
+
+export const bind: Follower["bind"] = (callback) =>
+  AsyncResource.bind(callback as () => unknown) as typeof callback;
