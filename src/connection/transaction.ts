@@ -201,6 +201,11 @@ export class Transaction implements Nested {
     }
   }
 
+  /** Takes no more statements, and can from now on only roll back. */
+  fail(cause: unknown): void {
+    this.refuse ??= () => new TxAbortedError(cause);
+  }
+
   /** Resolves only if the work is committed, or for a savepoint, released. */
   async commit(): Promise<void> {
     const { outcome, error } = await (this.ending ??= this.tryCommit());
@@ -368,9 +373,9 @@ export class Transaction implements Nested {
   private interrupt(cause: unknown): void {
     const { members, connection } = this.session;
     for (const member of this.isOpen ? members.slice(this.depth) : [this]) {
-      member.refuse ??= () => new TxAbortedError(cause);
+      member.fail(cause);
       if (!member.running) continue;
-      member.running.flow?.stop(member.refuse());
+      member.running.flow?.stop(new TxAbortedError(cause));
       connection.cancel();
     }
   }
