@@ -1,0 +1,81 @@
+// What a library's errors tell of its transaction. An error that is not known here proves nothing.
+import { read } from "../errors/inspect.js";
+import { TxAbortedError } from "../errors/tx-errors.js";
+import { isInstance } from "../match/instance.js";
+import { findError } from "../match/search.js";
+import { heldBy } from "../match/walk.js";
+import {
+  connectionLost,
+  deadlock,
+  foreignKeyViolation,
+  lockTimeout,
+  readOnlyViolation,
+  serializationFailure,
+} from "../sql/artefacts.js";
+import { driverErrorOf, text } from "../sql/driver-error.js";
+
+const partsOf = (error: unknown): readonly unknown[] => [error, ...heldBy(error)];
+
+/** PostgreSQL's answer to any statement after one that failed. */
+export function isEchoOfFailure(error: unknown): boolean {
+  return partsOf(error).some((part) => driverErrorOf(part).code === "25P02");
+}
+
+function isConnectionLost(error: unknown): boolean {
+  return findError(error, connectionLost) !== undefined;
+}
+
+/** Whether the library says that it has rolled back by itself, as after its time limit. */
+export function isRolledBackByLibrary(error: unknown): boolean {
+  return partsOf(error).some((part) => {
+    const code = text(part, "code");
+    const isPrismas = code === "P2028" && /expired transaction|was rolled back/.test(String(part));
+    const isKyselys = text(part, "name") === "AbortedTransactionError";
+    return isPrismas || isKyselys || code === "TRANSACTION_ROLLED_BACK";
+  });
+}
+
+/** Whether a statement failed because the transaction was over, and not by a commit. */
+export function isOver(error: unknown): boolean {
+  return isConnectionLost(error) || isRolledBackByLibrary(error);
+}
+
+/** Whether the body threw an error with which MariaDB rolls everything back, savepoints included. */
+export function isVictim(thrown: unknown): boolean {
+  const parts = partsOf(thrown);
+  // This one comes of a body that went on afterwards, when each statement commits by itself.
+  if (parts.some((part) => isInstance(part, TxAbortedError))) return false;
+  return parts.some((part) => [1020, 1213].includes(driverErrorOf(part).errno ?? 0));
+}
+
+/** MariaDB warns if a rollback has left changes in a table without transactions. */
+export function hasWarning(result: unknown): boolean {
+  const header: unknown = Array.isArray(result) ? result[0] : result;
+  return Number(read(header, "warningStatus")) > 0;
+}
+
+const refusals = [
+  deadlock,
+  foreignKeyViolation,
+  lockTimeout,
+  readOnlyViolation,
+  serializationFailure,
+];
+
+/**
+ * SQLSTATEs that leave open whether a commit took place: trouble with the connection, a pooler or
+ * the server, "completion unknown", and "no transaction", which answers what follows a commit.
+ */
+const ambiguousStates = /^(08|25|53|57|58|XX|40003)/;
+
+/** Whether an error is the database's own "no" to COMMIT. */
+export function isRefusal(error: unknown): boolean {
+  // A statement of a hook's can fail in the same ways after the commit.
+  const statement = text(error, "query", "sql");
+  if (statement !== undefined && !/^\s*commit/i.test(statement)) return false;
+  const hasPlainState = (part: unknown): boolean => {
+    const { code = "" } = driverErrorOf(part);
+    return /^[0-9A-Z]{4}\d$/.test(code) && !ambiguousStates.test(code);
+  };
+  return partsOf(error).some(hasPlainState) || findError(error, ...refusals) !== undefined;
+}

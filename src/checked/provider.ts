@@ -1,0 +1,107 @@
+import { isObject } from "../errors/inspect.js";
+import { invalid } from "../errors/invalid-parameter-error.js";
+import { deadlock, serializationFailure, sqliteBusy } from "../sql/artefacts.js";
+import { currentHandleOf, txContextOf } from "../tx/context.js";
+import type { Tx, TxOptions, TxProvider } from "../tx/tx-types.js";
+import { type Library, refuseUnhonoured } from "./library.js";
+import { Transaction } from "./transaction.js";
+import { txOf } from "./tx.js";
+
+/** A provider that always has `savepoints`. */
+export interface CheckedProvider<Handle, Root> extends TxProvider<Handle, Root> {
+  /** The provider of savepoints inside the transaction of this handle. */
+  savepoints(handle: Handle): CheckedProvider<Handle, Handle>;
+}
+
+const retryable = [deadlock, serializationFailure, sqliteBusy];
+
+type Transactions = WeakMap<object, Transaction<unknown>>;
+
+/** The open transaction of each handle. The ESM and CommonJS builds can meet only on the global object. */
+function transactions(): Transactions {
+  const shared = globalThis as Record<symbol, Transactions | undefined>;
+  return (shared[Symbol.for("tackle.checkedTransactions")] ??= new WeakMap());
+}
+
+function transactionOf<Handle>(handle: unknown): Transaction<Handle> | undefined {
+  if (!isObject(handle)) return undefined;
+  return transactions().get(currentHandleOf(handle)) as Transaction<Handle> | undefined;
+}
+
+/** Whether this is, or now stands for, the handle of a checked transaction that is open. */
+export function isCheckedHandle(handle: unknown): boolean {
+  return transactionOf(handle) !== undefined;
+}
+
+export function provideChecked<Handle, Root>(
+  library: Library<Handle>,
+): CheckedProvider<Handle, Root> {
+  const root = library.root as Root;
+
+  function begin(options: TxOptions): Promise<Tx<Handle>> {
+    // `root` may be `store.db`, which stands for a handle at times.
+    const current = isObject(root) ? currentHandleOf(root) : root;
+    if (current !== root && txContextOf(current)) return beginInside(requireOpen(current), options);
+    refuseUnhonoured(library, options);
+    return open(new Transaction({ library }, undefined, options), options);
+  }
+  return { begin, retryable, root, savepoints };
+}
+
+/** For a `use…` function, which takes a root or a handle. */
+export function provideOn<Handle, Root>(library: Library<Handle>): TxProvider<Handle, Root> {
+  const { root } = library;
+  const isHandle = isCheckedHandle(root) && currentHandleOf(root) === root;
+  return isHandle ? { ...savepoints(root as Handle), root: root as Root } : provideChecked(library);
+}
+
+function savepoints<Handle>(handle: Handle): CheckedProvider<Handle, Handle> {
+  const begin = (options: TxOptions): Promise<Tx<Handle>> =>
+    beginInside(requireOpen(handle), options);
+  return { begin, retryable, root: handle, savepoints };
+}
+
+function requireOpen<Handle>(handle: unknown): Transaction<Handle> {
+  const transaction = transactionOf<Handle>(handle);
+  if (transaction) return transaction;
+  const mend = "pass a handle that withTx has made on a checked provider, before its body ends";
+  throw invalid("handle", handle, mend);
+}
+
+async function beginInside<Handle>(
+  parent: Transaction<Handle>,
+  options: TxOptions,
+): Promise<Tx<Handle>> {
+  for (const name of ["retry", "isolationLevel", "readOnly"] as const) {
+    const mend = "only the outermost transaction can have it, not a savepoint";
+    if (options[name]) throw invalid(`options.${name}`, options[name], mend);
+  }
+  const waiting = parent.turns.enter();
+  if (waiting) await waiting;
+  try {
+    options.signal?.throwIfAborted();
+    parent.admit();
+  } catch (error) {
+    parent.turns.leave();
+    throw error;
+  }
+  return await open(new Transaction(parent.session, parent, options), options);
+}
+
+async function open<Handle>(
+  transaction: Transaction<Handle>,
+  { signal }: TxOptions,
+): Promise<Tx<Handle>> {
+  const failure = await transaction.opened;
+  if (failure) throw failure.error;
+  const handle = await transaction.call.opened;
+  // What is around a savepoint may have begun to end meanwhile, and then ends this too.
+  if (transaction.parent?.isEnding) transaction.parent.admit();
+  if (isObject(handle)) {
+    const all = transactions();
+    all.set(handle, transaction);
+    // A library with one connection may give the same handle to its next transaction.
+    transaction.onEnd(() => all.get(handle) === transaction && all.delete(handle));
+  }
+  return txOf(transaction, handle, signal);
+}

@@ -1,0 +1,289 @@
+// The proof. A savepoint is set before the body. While it exists, the transaction is the one that
+// the library began; if it can be released, no statement has aborted that transaction either.
+import { TxAbortedError } from "../errors/tx-errors.js";
+import { isThenable } from "../match/attempt.js";
+import { reportStray } from "../match/observers.js";
+import { holds } from "../match/walk.js";
+import { createHooks } from "../tx/hooks.js";
+import type { Follower } from "../tx/internals.js";
+import type { TxHooks, TxOptions, TxOutcome } from "../tx/tx-types.js";
+import { Bodies } from "./bodies.js";
+import { Call, type Failure, failureOf, ignore, misuse, notAsync } from "./call.js";
+import {
+  hasWarning,
+  isEchoOfFailure,
+  isOver,
+  isRefusal,
+  isRolledBackByLibrary,
+  isVictim,
+} from "./failures.js";
+import { aliasOf } from "./handles.js";
+import { letCallsArrive, type Library, type LibraryBody } from "./library.js";
+import { Turns } from "./turns.js";
+
+/** Milliseconds that an abort waits for the database, and a savepoint for its aborted body. */
+export const patience = 1000;
+
+export interface Ending {
+  readonly outcome: TxOutcome | "unknown";
+  /** Why it did not commit. */
+  readonly error?: unknown;
+  readonly rollbackFailure?: Failure;
+}
+
+/** What a transaction shares with its savepoints. */
+interface Session<Handle> {
+  readonly library: Library<Handle>;
+  /** Why it can only roll back: a savepoint could not be ended as its caller was told. */
+  doom?: Failure;
+  follower?: Follower;
+}
+
+/** A library's transaction, or a savepoint in it. */
+export class Transaction<Handle> {
+  readonly hooks: TxHooks;
+  readonly bodies: Bodies;
+  readonly call: Call<Handle>;
+  readonly turns = new Turns();
+  /** Resolves once it is open, or has ended because it could not open. */
+  readonly opened: Promise<Failure>;
+  /** Whether the library has been told to commit. */
+  isCommitting = false;
+  /** The failure that ended it under its body, if the library has told of one. */
+  endedBy: unknown;
+
+  private readonly depth: number;
+  private handle!: Handle;
+  private isNestedByLibrary = false;
+  private savepoint: Transaction<Handle> | undefined;
+  private ending: Promise<Ending> | undefined;
+  private readonly endListeners: (() => void)[] = [];
+
+  constructor(
+    readonly session: Session<Handle>,
+    readonly parent: Transaction<Handle> | undefined,
+    private readonly options: TxOptions,
+  ) {
+    this.depth = parent ? parent.depth + 1 : 0;
+    this.hooks = createHooks(() => parent?.hooks);
+    this.bodies = new Bodies(parent?.bodies);
+    if (parent) parent.savepoint = this;
+    this.call = new Call(
+      (body) => this.start(body),
+      async (handle) => {
+        this.handle = handle;
+        await this.execute("SAVEPOINT");
+      },
+    );
+    this.opened = this.call.opened.then(ignore, async (error: unknown) => {
+      const { early } = this.call;
+      const ended = this.call.finish({ error });
+      if (!early) await ended;
+      this.ending ??= Promise.resolve(this.close({ outcome: "rolled back", error }));
+      return { error };
+    });
+  }
+
+  get isEnding(): boolean {
+    return this.ending !== undefined || (this.parent?.isEnding ?? false);
+  }
+
+  onEnd(listener: () => void): void {
+    this.endListeners.push(listener);
+  }
+
+  /** Throws unless a savepoint can open now. */
+  admit(): void {
+    const obstacle = this.session.doom ?? this.call.early;
+    if (obstacle) throw new TxAbortedError(obstacle.error);
+    if (this.isEnding) {
+      throw new Error("This transaction has ended; await every savepoint inside its body");
+    }
+  }
+
+  doom(error: unknown): void {
+    this.session.doom ??= { error };
+  }
+
+  commit(): Promise<Ending> {
+    return (this.ending ??= this.tryCommit().then((ending) => this.close(ending)));
+  }
+
+  rollback(thrown: unknown): Promise<Ending> {
+    return (this.ending ??= this.undo(thrown, isVictim(thrown)).then((ending) =>
+      this.close(ending),
+    ));
+  }
+
+  private start(body: LibraryBody): unknown {
+    const { library } = this.session;
+    if (!this.parent) return library.transaction(body, this.options);
+    const { handle } = this.parent;
+    const nest = library.nesterOf?.(handle);
+    this.isNestedByLibrary = nest !== undefined;
+    return nest ? nest(body) : body(aliasOf(handle as object));
+  }
+
+  private execute(command: string): PromiseLike<unknown> {
+    const result = this.session.library.execute(this.handle, `${command} tackle_${this.depth}`);
+    if (!isThenable(result)) throw notAsync("execute");
+    return result;
+  }
+
+  private send(command: string): Promise<unknown> {
+    return this.call.inside(() => this.execute(command));
+  }
+
+  /** The error for a body that has returned, if its work must not be committed. */
+  private obstacle(): Failure {
+    const { signal } = this.options;
+    if (signal?.aborted) return { error: signal.reason };
+    if (this.call.fault) return { error: this.call.fault };
+    const cause = this.session.doom ?? this.call.early;
+    if (cause) return { error: new TxAbortedError(cause.error) };
+    if (!this.savepoint) return undefined;
+    const open = new Error("A savepoint is still open; await it in the body");
+    return { error: new TxAbortedError(open) };
+  }
+
+  private async tryCommit(): Promise<Ending> {
+    const calls = this.session.library.callsOf?.(this.handle);
+    await (calls ? calls.finish(!this.parent) : letCallsArrive());
+    const before = this.obstacle();
+    if (before) return await this.undo(before.error, false);
+
+    const failure = await failureOf(this.send("RELEASE SAVEPOINT"));
+    if (failure) return await this.abandonCommit(failure.error);
+
+    // A released savepoint cannot be undone alone.
+    const after = this.parent ? undefined : this.obstacle();
+    if (after && this.call.fault && this.call.early) return { outcome: "unknown", ...after };
+    if (after) {
+      return { outcome: "rolled back", ...after, ...(await this.letRollBack(after.error)) };
+    }
+
+    this.isCommitting = true;
+    return this.judgeCommit(await this.call.finish(undefined));
+  }
+
+  private async abandonCommit(releaseError: unknown): Promise<Ending> {
+    const isEcho = isEchoOfFailure(releaseError);
+    const ending = await this.undo(releaseError, false, !isEcho && !isOver(releaseError));
+    if (ending.outcome === "unknown") return ending;
+    return { ...ending, error: new TxAbortedError(this.endedBy ?? releaseError) };
+  }
+
+  private judgeCommit(failure: Failure): Ending {
+    const { fault } = this.call;
+    if (!fault && !failure) return { outcome: "committed" };
+    const error = fault ?? failure?.error;
+    if (this.parent) {
+      this.doom(error);
+      return { outcome: "rolled back", error };
+    }
+    if (isRolledBackByLibrary(error)) {
+      return { outcome: "rolled back", error: new TxAbortedError(error) };
+    }
+    return { outcome: isRefusal(error) ? "rolled back" : "unknown", error };
+  }
+
+  /**
+   * Rolls back to the savepoint, and then lets the library roll back.
+   * @param isExplained `error` shows that the server has rolled everything back.
+   * @param mayBeGone The savepoint may have been missing when it was to be released.
+   */
+  private async undo(error: unknown, isExplained: boolean, mayBeGone = false): Promise<Ending> {
+    const { call, savepoint, parent } = this;
+    const { library } = this.session;
+    if (savepoint) {
+      await savepoint.opened;
+      await savepoint.rollback(new TxAbortedError(error));
+    }
+    if (parent && this.bodies.areRunning) await this.waitForBodies(parent, error);
+    if (parent && !this.bodies.areRunning) await library.callsOf?.(this.handle).finish(false);
+
+    let isProved = true;
+    let failure = call.early;
+    try {
+      // The library may have given its connection to someone else.
+      if (!failure && !parent?.hasLostConnection()) {
+        isProved = !hasWarning(await this.send("ROLLBACK TO SAVEPOINT"));
+        if (parent && !this.isNestedByLibrary) await this.send("RELEASE SAVEPOINT");
+      }
+    } catch (thrown) {
+      failure = { error: thrown };
+      isProved = isExplained || isOver(thrown) || call.early !== undefined;
+    }
+    if (failure) this.doom(isExplained ? error : failure.error);
+    if (failure && mayBeGone) isProved = false;
+    this.endedBy = call.early?.error;
+
+    const { rollbackFailure } = await this.letRollBack(error);
+    if (call.fault && call.early) return { outcome: "unknown", error: call.fault };
+    if (!isProved) return { outcome: "unknown", error };
+    if (!failure) return { outcome: "rolled back", error, rollbackFailure };
+    // The body's error already says why there was nothing left to roll back.
+    const isTold = isExplained || isOver(error) || holds(error, failure.error);
+    const isSilent = isTold || isRolledBackByLibrary(failure.error);
+    return { outcome: "rolled back", error, rollbackFailure: isSilent ? undefined : failure };
+  }
+
+  private hasLostConnection(): boolean {
+    return this.call.early !== undefined || (this.parent?.hasLostConnection() ?? false);
+  }
+
+  /** What an aborted savepoint's body did after its rollback would be committed with the rest. */
+  private async waitForBodies(parent: Transaction<Handle>, error: unknown): Promise<void> {
+    // What is around it is rolling back too, and deals with all the bodies inside it.
+    if (parent.isEnding) return;
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const elapsed = new Promise((resolve) => (timer = setTimeout(resolve, patience)));
+    await Promise.race([this.bodies.ended(), elapsed]);
+    clearTimeout(timer);
+    if (!this.bodies.areRunning) return;
+    this.doom(new Error("An aborted savepoint's body did not stop", { cause: error }));
+  }
+
+  private async letRollBack(error: unknown): Promise<Pick<Ending, "rollbackFailure">> {
+    const { call, bodies, handle, parent } = this;
+    const { library } = this.session;
+    const finish = async (): Promise<Failure> => {
+      if (!parent) await library.callsOf?.(handle).close();
+      return this.judgeRollback(error, await call.finish({ error }));
+    };
+    if (parent || !bodies.areRunning || library.refusesLate(handle)) {
+      const rollbackFailure = await finish();
+      if (parent && rollbackFailure) this.doom(rollbackFailure.error);
+      return { rollbackFailure };
+    }
+    // After the library's rollback, a statement of the body's would commit by itself.
+    void bodies
+      .ended()
+      .then(finish)
+      .then((failure) => failure && reportStray("a transaction's rollback", failure.error));
+    return {};
+  }
+
+  /** What went wrong in the library's rollback, given the error that its callback threw. */
+  private judgeRollback(error: unknown, failure: Failure): Failure {
+    if (this.call.early) return undefined;
+    if (this.call.fault) return { error: this.call.fault };
+    if (!failure) {
+      return { error: misuse("transaction() swallowed its body's error", "let that through") };
+    }
+    if (holds(failure.error, error)) return undefined;
+    if (!isEchoOfFailure(error) || isOver(failure.error)) return failure;
+    // postgres.js throws the first failure in place of its echo.
+    this.endedBy = failure.error;
+    return undefined;
+  }
+
+  private close(ending: Ending): Ending {
+    for (const listener of this.endListeners.splice(0)) listener();
+    if (this.parent) {
+      this.parent.savepoint = undefined;
+      this.parent.turns.leave();
+    }
+    return ending;
+  }
+}

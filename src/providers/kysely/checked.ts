@@ -1,0 +1,24 @@
+import { type Kysely, sql, SqliteAdapter, type Transaction } from "kysely";
+import { standardLevels } from "../../checked/library.js";
+import { provideOn } from "../../checked/provider.js";
+import type { TxProvider } from "../../tx/tx-types.js";
+
+/** The checked provider for a Kysely instance on any dialect, or for one of its handles. */
+export function checkedKysely<DB>(db: Kysely<DB>): TxProvider<Transaction<DB>, Kysely<DB>> {
+  // Kysely's drivers for SQLite take both settings, and ignore them.
+  const isSqlite = db.getExecutor().adapter instanceof SqliteAdapter;
+  return provideOn<Transaction<DB>, Kysely<DB>>({
+    root: db,
+    isolationLevels: isSqlite ? ["serializable"] : standardLevels,
+    hasReadOnly: !isSqlite,
+    transaction(body, { isolationLevel, readOnly }) {
+      let builder = db.transaction();
+      if (isolationLevel) builder = builder.setIsolationLevel(isolationLevel);
+      if (readOnly) builder = builder.setAccessMode("read only");
+      return builder.execute(body);
+    },
+    execute: (handle, text) => sql.raw(text).execute(handle),
+    // Only the versions that refuse give a transaction this executor.
+    refusesLate: (handle) => handle.getExecutor().constructor.name.startsWith("NotCommitted"),
+  });
+}

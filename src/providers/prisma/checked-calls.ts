@@ -1,0 +1,90 @@
+// One call of Prisma's can be several statements, with pauses between them. If the body did not await
+// it, one could fail between the release and the commit, and PostgreSQL would roll back in silence.
+import { type Calls, letCallsArrive } from "../../checked/library.js";
+import { isObject, read } from "../../errors/inspect.js";
+import { isThenable } from "../../match/attempt.js";
+
+const callsKey = Symbol.for("tackle.prisma.calls");
+
+/** A call is lazy, and any of these starts it. */
+const starters: readonly PropertyKey[] = ["then", "catch", "finally"];
+
+class PrismaCalls implements Calls {
+  private readonly running = new Set<Promise<unknown>>();
+  private isClosed = false;
+
+  /** `own` is Prisma's handle, and `ended` resolves when its transaction has ended. */
+  constructor(
+    readonly own: object,
+    private readonly ended: Promise<unknown>,
+  ) {}
+
+  start(call: PromiseLike<unknown>): Promise<unknown> {
+    // A call that comes too late waits for the end, and Prisma then refuses it as usual.
+    if (this.isClosed) return this.ended.then(() => call);
+    const started = Promise.resolve(call.then());
+    const forget = (): unknown => this.running.delete(settled);
+    const settled: Promise<unknown> = started.then(forget, forget);
+    this.running.add(settled);
+    return started;
+  }
+
+  async finish(isLast: boolean): Promise<void> {
+    do {
+      await Promise.all(this.running);
+      await letCallsArrive();
+    } while (this.running.size > 0);
+    if (isLast) this.isClosed = true;
+  }
+
+  close(): Promise<unknown> {
+    this.isClosed = true;
+    return Promise.all(this.running);
+  }
+}
+
+export function callsOf(handle: object): PrismaCalls {
+  return read(handle, callsKey) as PrismaCalls;
+}
+
+/** Prisma's handle, on which each call that starts is counted until it ends. */
+export function watchCalls(own: object, ended: Promise<unknown>): object {
+  const calls = new PrismaCalls(own, ended);
+
+  const onCall: ProxyHandler<PromiseLike<unknown>> = {
+    get(call, key): unknown {
+      if (!starters.includes(key)) return onMember(call, key);
+      return (...handlers: unknown[]): unknown => {
+        const started = calls.start(call);
+        return Reflect.apply(Reflect.get(started, key) as () => unknown, started, handlers);
+      };
+    },
+  };
+  const onMethod: ProxyHandler<() => unknown> = {
+    apply(method, self, args): unknown {
+      const result: unknown = Reflect.apply(method, self, args);
+      // A real promise is an extension's or a nested transaction's, which may wait for anything.
+      return isThenable(result) && !(result instanceof Promise)
+        ? new Proxy(result, onCall)
+        : result;
+    },
+  };
+  const onModel: ProxyHandler<object> = { get: onMember };
+
+  function onMember(holder: object, key: PropertyKey): unknown {
+    const value: unknown = Reflect.get(holder, key);
+    const isMethod = typeof value === "function" && key !== "constructor";
+    return isMethod ? new Proxy(value as () => unknown, onMethod) : value;
+  }
+
+  return new Proxy(own, {
+    get(_own, key): unknown {
+      if (key === callsKey) return calls;
+      // Prisma's own members begin with an underscore.
+      if (typeof key !== "string" || key.startsWith("_")) return Reflect.get(own, key);
+      const value = onMember(own, key);
+      const isModel = isObject(value) && typeof value !== "function" && !key.startsWith("$");
+      return isModel ? new Proxy(value, onModel) : value;
+    },
+  });
+}
