@@ -1,11 +1,12 @@
+import { once } from "node:events";
 import mysql from "mysql2";
 import { TxAbortedError } from "tackle";
 import { useMysql2 } from "tackle/mysql2";
-import { expect, it } from "vitest";
+import { expect, it, vi } from "vitest";
 import { deadlockOn } from "../support/deadlock.js";
 import { eachProvider } from "../support/each-provider.js";
-import { ignore } from "../support/helpers.js";
-import { named } from "../support/libraries.js";
+import { ignore, rejectionOf } from "../support/helpers.js";
+import { beside, drivers } from "./statement-libraries.js";
 
 const many = "select seq from seq_1_to_500000";
 
@@ -16,16 +17,15 @@ it.each([undefined, {}, mysql.createPool({})])(
   },
 );
 
-eachProvider(named("mysql2"), (t) => {
-  it("has query, execute and prepared statements, and no release", async () => {
+eachProvider(drivers.mysql2, (t) => {
+  it("has query, execute and prepared statements", async () => {
     const sql = "insert into items (id) values (?)";
     await t.run(async (tx) => {
       const statement = await tx.prepare(sql);
       await Promise.all([tx.query(sql, [1]), tx.execute({ sql }, [2]), statement.execute([3])]);
       await new Promise((resolve) => tx.connection.query(sql, [4], resolve));
       await statement.close();
-      expect([tx.release, tx.escape("'"), tx.escapeId("a"), tx.format("?", [1])]).toEqual([
-        undefined,
+      expect([tx.escape("'"), tx.escapeId("a"), tx.format("?", [1])]).toEqual([
         "'\\''",
         "`a`",
         "1",
@@ -66,5 +66,140 @@ eachProvider(named("mysql2"), (t) => {
     });
     await expect(running).rejects.toThrow(TxAbortedError);
     await expect(ended.connection.query(many).stream().toArray()).rejects.toThrow(TxAbortedError);
+  });
+
+  it("reads the values of a query when it is asked, whatever they are", async () => {
+    class Row {
+      id = 0;
+      #tag = "";
+      rename = (tag) => (this.#tag = tag);
+      toString() {
+        return `row ${this.#tag}`;
+      }
+    }
+    const { bare, followed } = await beside(t, async (tx) => {
+      const [day, bytes, list, row] = [new Date(2024, 0, 1), Buffer.alloc(1), [], new Row()];
+      const options = { sql: "select :day as day", namedPlaceholders: true, values: { day } };
+      Object.defineProperty(row, "rename", { enumerable: false });
+      const results = [1, 2, 3].flatMap((n) => {
+        day.setDate(n);
+        row.id = list[0] = bytes[0] = n;
+        row.rename(n);
+        const values = [day, bytes, list, [row]];
+        return [
+          tx.query("select ? a, ? b, ? c, ? d", values),
+          tx.query("insert into items set ?", [row]).then(() => [[]]),
+          tx.query(options),
+          new Promise((done) => tx.connection.query("select ? a", [day], (_, ...all) => done(all))),
+        ];
+      });
+      const rows = (await Promise.all(results)).map(([each]) => each);
+      return [rows, (await tx.query("delete from items returning id"))[0]];
+    });
+    expect(followed).toEqual(bare);
+    expect(followed[1]).toEqual([{ id: 1 }, { id: 2 }, { id: 3 }]);
+  });
+
+  it("reads the options and the named values of an execute when it is asked", async () => {
+    const { bare, followed } = await beside(t, async (tx) => {
+      const [options, values] = [{ namedPlaceholders: true }, {}];
+      const results = ["a", "b", "c"].map((name) => {
+        options.sql = `select :name as ${name}`;
+        values.name = name;
+        return tx.execute(options, values);
+      });
+      return (await Promise.all(results)).map(([[row]]) => row);
+    });
+    expect([bare, followed]).toEqual(Array(2).fill([{ a: "a" }, { b: "b" }, { c: "c" }]));
+  });
+
+  it("closes a prepared statement after the executes that wait", async () => {
+    const { bare, followed } = await beside(t, async (tx) => {
+      const closes = async () => (await t.sql(tx, "show status like 'Com_stmt_close'"))[0].Value;
+      const before = await closes();
+      // Early versions would give the closed statement again for the same text.
+      const statement = await tx.prepare(`select ? as n, ${before}`);
+      const results = ["a", "b", "c"].map((n) => statement.execute([n]));
+      await statement.close();
+      const rows = (await Promise.all(results)).map(([[{ n }]]) => n);
+      return [rows, (await closes()) - before];
+    });
+    expect([bare, followed]).toEqual(Array(2).fill([["a", "b", "c"], 1]));
+  });
+
+  it("does not commit after a failure that nobody listens to", async () => {
+    const error = await rejectionOf(
+      t.run(async (tx) => {
+        await t.add(tx, 1);
+        tx.connection.query("insert into items (id) values (1)");
+      }),
+    );
+    expect(error).toBeInstanceOf(TxAbortedError);
+    expect([error.cause.code, await t.stored()]).toEqual(["ER_DUP_ENTRY", []]);
+  });
+
+  it("does not commit after a refusal that nobody listens to", async () => {
+    const running = t.run((tx) =>
+      t.savepoint(tx, (inner) => {
+        tx.connection.query("insert into items (id) values (1)");
+        return t.add(inner, 2);
+      }),
+    );
+    expect((await rejectionOf(running)).cause.message).toMatch("A savepoint is open");
+  });
+
+  it("commits after a failure that a listener has heard", async () => {
+    await t.run(async (tx) => {
+      await t.add(tx, 1);
+      await once(tx.connection.query("insert into items (id) values (1)"), "error");
+    });
+    expect(await t.stored()).toEqual([1]);
+  });
+
+  it("goes through a wrapped getConnection, and what that hangs on the connection", async () => {
+    const { pool } = t.client;
+    const heard = [];
+    const getConnection = pool.getConnection.bind(pool);
+    vi.spyOn(pool, "getConnection").mockImplementationOnce(async () => {
+      const connection = await getConnection();
+      await connection.query("set @tenant = 7");
+      for (const name of ["query", "execute", "prepare", "release"]) {
+        const method = connection[name].bind(connection);
+        connection[name] = (...args) => heard.push([name, ...args]) && method(...args);
+      }
+      return connection;
+    });
+    const [rows] = await t.run((tx) =>
+      Promise.all([t.sql(tx, "select @tenant as n"), tx.execute("do ?", [1]), tx.prepare("do 2")]),
+    );
+    expect(rows).toEqual([{ n: 7 }]);
+    expect(heard).toEqual([
+      ["query", "select @tenant as n"],
+      ["execute", "do ?", [1]],
+      ["prepare", "do 2"],
+      ["release"],
+    ]);
+  });
+
+  it("has the connection's settings and ping, and refuses a callback as it does", async () => {
+    const { bare, followed } = await beside(t, async (tx) => [
+      tx.threadId,
+      tx.config.database,
+      await tx.ping(),
+      (await rejectionOf((async () => tx.query("do 1", ignore))())).message,
+    ]);
+    expect(followed).toEqual(bare);
+  });
+
+  it("refuses what would end its transaction or take its connection, and goes on", async () => {
+    const names = ["beginTransaction", "commit", "rollback", "changeUser", "reset"];
+    await t.run((tx) => {
+      for (const name of [...names, "release", "connect", "end", "destroy"]) {
+        expect(() => tx[name]()).toThrow(`refuses ${name}()`);
+        expect(() => tx.connection[name]()).toThrow(`refuses ${name}()`);
+      }
+      return t.add(tx, 1);
+    });
+    expect(await t.stored()).toEqual([1]);
   });
 });

@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
@@ -7,10 +8,10 @@ import Cursor from "pg-cursor";
 import QueryStream from "pg-query-stream";
 import { TxAbortedError } from "tackle";
 import { usePg } from "tackle/pg";
-import { expect, it } from "vitest";
+import { expect, it, vi } from "vitest";
 import { eachProvider } from "../support/each-provider.js";
 import { ignore, rejectionOf } from "../support/helpers.js";
-import { named } from "../support/libraries.js";
+import { beside, drivers } from "./statement-libraries.js";
 
 const boom = new Error("boom");
 const many = "select generate_series(1, 100000) as n";
@@ -19,8 +20,8 @@ it.each([undefined, {}, new pg.Client()])("usePg refuses what is no pool", (valu
   expect(() => usePg(value)).toThrow("pass a pg.Pool");
 });
 
-eachProvider(named("pg"), (t) => {
-  it("has pg's query in all its forms, and no release", async () => {
+eachProvider(drivers.pg, (t) => {
+  it("has pg's query in all its forms", async () => {
     const named = { name: "double", text: "select $1::int * 2 as n", values: [2] };
     const viaCallback = (call) =>
       new Promise((resolve, reject) =>
@@ -33,14 +34,10 @@ eachProvider(named("pg"), (t) => {
         viaCallback((done) => client.query(named.text, [2], done)),
         viaCallback((done) => client.query(named, done)),
         viaCallback((callback) => client.query({ ...named, callback })),
-        viaCallback((done) => client.query(new pg.Query(named), done)),
+        viaCallback((done) => client.query(new t.client.pool.Client.Query(named), done)),
       ]);
       expect(results.map(({ rows }) => rows)).toEqual(Array(6).fill([{ n: 4 }]));
-      expect([client.release, client.escapeIdentifier('a"'), client.escapeLiteral("'")]).toEqual([
-        undefined,
-        '"a"""',
-        "''''",
-      ]);
+      expect([client.escapeIdentifier('a"'), client.escapeLiteral("'")]).toEqual(['"a"""', "''''"]);
     });
   });
 
@@ -113,5 +110,98 @@ eachProvider(named("pg"), (t) => {
     await expect(
       pipeline(Readable.from(["1\n"]), ended.query(copy.from("copy items (id) from stdin"))),
     ).rejects.toThrow("already complete");
+  });
+
+  it("reads a config that is used again, and its values, when pg does", async () => {
+    class Template {
+      n = 1;
+      next = () => this.n++;
+      get text() {
+        return `select ${this.n} as n`;
+      }
+    }
+    const { bare, followed } = await beside(t, async (client) => {
+      const [config, template, values] = [{ text: "select $1::int as n" }, new Template(), []];
+      const results = [1, 2, 3].flatMap((n) => {
+        config.values = [n];
+        values[0] = n;
+        template.next();
+        return [client.query(config), client.query(template), client.query(config.text, values)];
+      });
+      return (await Promise.all(results)).map(({ rows }) => rows[0].n);
+    });
+    expect(followed).toEqual(bare);
+    expect(followed).toEqual([1, 2, 3, 2, 3, 3, 3, 4, 3]);
+  });
+
+  it("counts the wait for its turn in a statement's query_timeout, and does not send it late", async () => {
+    await t.run(async (client) => {
+      let isOver = false;
+      const ahead = client.query(t.sleep(0.5)).then(() => (isOver = true));
+      const late = client.query({ text: "insert into items (id) values (1)", query_timeout: 20 });
+      const patient = client.query({ text: "select 2 as n", query_timeout: 20_000 });
+      expect([(await rejectionOf(late)).message, isOver]).toEqual(["Query read timeout", false]);
+      await ahead;
+      expect((await patient).rows).toEqual([{ n: 2 }]);
+    });
+    expect(await t.stored()).toEqual([]);
+  });
+
+  it("goes through a wrapped connect, and a query and a release that only know promises", async () => {
+    const { pool } = t.client;
+    const heard = [];
+    const connect = pool.connect.bind(pool);
+    vi.spyOn(pool, "connect").mockImplementationOnce(async () => {
+      const client = await connect();
+      const { query, release } = client;
+      client.query = async (...args) => {
+        const result = await query.apply(client, args);
+        heard.push(result.command);
+        return result;
+      };
+      client.release = () => {
+        heard.push("release");
+        Object.assign(client, { query }, { release }).release();
+      };
+      return client;
+    });
+    await t.run((client) => t.add(client, 1));
+    expect(heard).toEqual(["BEGIN", "INSERT", "COMMIT", "release"]);
+  });
+
+  it("tells its listeners of notices until its transaction ends", async () => {
+    const raise = (client, text) => client.query(`do $$ begin raise notice '${text}'; end $$`);
+    const heard = [];
+    const hear = (name) => (notice) => heard.push(`${name} ${notice.message}`);
+    const ended = await t.run(async (client) => {
+      const removed = hear("removed");
+      client.on("notice", hear("on")).once("notice", hear("once")).on("notice", removed);
+      const first = once(client, "notice");
+      await raise(client.off("notice", removed), "a");
+      await raise(client, "b");
+      expect([(await first)[0].message, client.listenerCount("notice")]).toEqual(["a", 1]);
+      return client;
+    });
+    ended.on("notice", hear("late"));
+    await t.run((client) => raise(client, "c"));
+    expect(heard).toEqual(["on a", "once a", "on b"]);
+  });
+
+  it("has the client's settings and type parsers", async () => {
+    const { bare, followed } = await beside(t, async (client) => {
+      client.setTypeParser(20, BigInt);
+      const { rows } = await client.query("select 1::int8 as n");
+      return [rows, client.getTypeParser(20), client.processID, client.database, client.port];
+    });
+    expect(followed).toEqual(bare);
+    expect(followed[0]).toEqual([{ n: 1n }]);
+  });
+
+  it.each(["release", "connect", "end"])("refuses %s(), and goes on", async (name) => {
+    await t.run((client) => {
+      expect(() => client[name]()).toThrow(`refuses ${name}()`);
+      return t.add(client, 1);
+    });
+    expect(await t.stored()).toEqual([1]);
   });
 });

@@ -4,7 +4,10 @@ import type { Flow } from "../connection/lease.js";
 /** The flow of a stream of rows. */
 export function flowOf(stream: Readable): Flow {
   return {
-    isAbandoned: () => stream.readableFlowing === null && stream.listenerCount("readable") === 0,
+    // One that is paused may only be slow, unless its reader has also taken its listeners off.
+    isAbandoned: () =>
+      !stream.readableFlowing &&
+      stream.listenerCount("data") + stream.listenerCount("readable") === 0,
     stop: (error) => destroy(stream, error),
   };
 }

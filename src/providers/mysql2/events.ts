@@ -2,12 +2,17 @@
 import type { EventEmitter } from "node:events";
 import type { Readable } from "node:stream";
 import type { Flow } from "../../connection/lease.js";
+import { bindCallback } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
+import { TxAbortedError } from "../../errors/tx-errors.js";
 import { flowOf } from "../flows.js";
+import type { Method } from "../handle.js";
 import { requireInternal } from "../provide.js";
+import { snapshot } from "./snapshot.js";
 
 interface Command extends EventEmitter {
   readonly sql: string;
+  values: unknown;
   onResult?: (error: unknown, ...results: unknown[]) => void;
   stream: (options?: unknown) => Readable;
 }
@@ -16,6 +21,7 @@ interface Connection {
   readonly config: unknown;
   readonly constructor: { createQuery?: (...args: unknown[]) => Command };
   query(command: Command): unknown;
+  resume(): void;
 }
 
 /** Makes the command at once and starts it in its turn, as mysql2's own pool does. */
@@ -33,27 +39,50 @@ export function queryWithEvents(
   ) as Command;
   requireInternal(command, "Connection.createQuery", "mysql2 3");
   const { onResult, stream } = command;
+  const emit = command.emit.bind(command);
   let failure: { readonly error: unknown } | undefined;
   let rows: Flow | undefined;
+  let isRunning = false as boolean;
 
   if (onResult) {
-    command.onResult = (error, ...results) => {
+    command.onResult = bindCallback(transaction, (error, ...results) => {
       if (error) failure ??= { error };
-      onResult(error, ...results);
-    };
+      onResult.call(command, error, ...results);
+    });
   }
-  command.on("error", (error: unknown) => (failure ??= { error }));
+  command.emit = bindCallback(transaction, (event: string, ...args: unknown[]) => {
+    if (event !== "error") return emit(event, ...args);
+    const [error] = args;
+    failure ??= { error };
+    if (command.listenerCount("error") > 0) return emit(event, error);
+    // A reader that has left wants no more. Any other failure that nobody hears must not be lost.
+    if (rows) return false;
+    if (transaction.isOpen) transaction.fail(error);
+    else if (!(error instanceof TxAbortedError)) throw error;
+    return false;
+  });
   command.stream = (options) => {
     const readable = stream.call(command, options);
+    const push = command.listeners("result").at(-1) as Method;
+    // Early versions of mysql2 leave the connection paused for a stream that has been destroyed.
+    readable.once("close", () => {
+      command.off("result", push);
+      if (isRunning) connection.resume();
+    });
     rows = flowOf(readable);
     return readable;
   };
 
   async function send(): Promise<unknown> {
-    connection.query(command);
-    const response = await dialect.drain?.();
-    if (failure) throw failure.error;
-    return response;
+    isRunning = true;
+    try {
+      connection.query(command);
+      const response = await dialect.drain?.();
+      if (failure) throw failure.error;
+      return response;
+    } finally {
+      isRunning = false;
+    }
   }
 
   const flow: Flow = {
@@ -66,5 +95,6 @@ export function queryWithEvents(
     if (command.onResult) command.onResult(error);
     else command.emit("error", error);
   });
+  if (!isRunning) command.values = snapshot(command.values);
   return command;
 }

@@ -1,11 +1,19 @@
 import type { Connection as CallbackConnection } from "mysql2";
 import type { PoolConnection } from "mysql2/promise";
 import { transactionKey } from "../../connection/provider.js";
-import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
+import {
+  addMembers,
+  connectionOf,
+  DriverHandle,
+  type Method,
+  withCallersStack,
+} from "../handle.js";
 import { queryWithEvents } from "./events.js";
+import type { Mysql2Lease } from "./pool.js";
+import { snapshot } from "./snapshot.js";
 
-/** The body's handle: a connection of mysql2/promise that cannot be released. */
+/** The part of a connection that runs statements and escapes text. The body's handle has it. */
 export interface Mysql2Transaction extends Pick<
   PoolConnection,
   "query" | "execute" | "prepare" | "escape" | "escapeId" | "format"
@@ -14,87 +22,122 @@ export interface Mysql2Transaction extends Pick<
   readonly connection: Pick<CallbackConnection, "query">;
 }
 
-type Callback = (error: unknown, ...results: unknown[]) => void;
-
-/** A connection of mysql2, with callbacks. */
-type Connection = Record<
-  "query" | "execute" | "prepare" | "escape" | "escapeId" | "format",
-  (...args: unknown[]) => unknown
->;
+type Send = (...args: unknown[]) => Promise<unknown>;
 
 interface Prepared {
-  execute(values: unknown, callback: Callback): unknown;
-  close(): void;
+  readonly statement: unknown;
+  execute: Send;
+  close(): Promise<void>;
 }
 
-export class Mysql2Handle {
-  readonly [transactionKey]: Transaction;
-  readonly #connection: Connection;
+type Lent = Record<"query" | "execute" | "prepare" | "ping", Send>;
 
-  constructor(transaction: Transaction) {
-    this[transactionKey] = transaction;
-    this.#connection = transaction.session.lease.connection as Connection;
+class Mysql2Members extends DriverHandle {
+  static {
+    addMembers(this.prototype, {
+      methods: ["escape", "escapeId", "format", "unprepare", "pause", "resume"],
+      properties: ["config", "threadId", "state"],
+      refused: [
+        ...["beginTransaction", "commit", "rollback", "changeUser", "reset"],
+        ...["release", "connect", "end", "destroy"],
+      ],
+    });
   }
+}
+
+class CallbackHandle extends Mysql2Members {
+  query(...args: unknown[]): unknown {
+    return queryWithEvents(this[transactionKey], args);
+  }
+}
+
+export class Mysql2Handle extends Mysql2Members {
+  #withCallbacks: CallbackHandle | undefined;
 
   get connection(): object {
-    return { query: (...args: unknown[]) => queryWithEvents(this[transactionKey], args) };
+    return (this.#withCallbacks ??= new CallbackHandle(this[transactionKey]));
   }
 
-  query(query: unknown, values?: unknown): Promise<unknown> {
-    return this.#run(query, (done) => this.#connection.query(query, ...argumentsOf(values, done)));
+  query(...args: unknown[]): Promise<unknown> {
+    return this.#run(args[0], args, (...given) => this.#send("query", given));
   }
 
-  execute(query: unknown, values?: unknown): Promise<unknown> {
-    return this.#run(query, (done) =>
-      this.#connection.execute(query, ...argumentsOf(values, done)),
-    );
+  execute(...args: unknown[]): Promise<unknown> {
+    return this.#run(args[0], args, (...given) => this.#send("execute", given));
   }
 
-  async prepare(query: unknown): Promise<unknown> {
+  ping(): Promise<unknown> {
+    return this.#run("", [], () => this.#lent().ping());
+  }
+
+  async prepare(query: unknown): Promise<Prepared> {
+    const sql = sqlOf(query);
     // Preparing runs nothing, so to the engine it has no text.
-    const prepared = await this.#run("", (done) => this.#connection.prepare(query, done));
-    const [statement] = prepared as [Prepared];
+    const prepared = (await this.#run("", [query], (it) => this.#lent().prepare(it))) as Prepared;
+    const execute: Send = (...args) => prepared.execute(...args);
+    let last: Promise<unknown> = Promise.resolve();
     return {
-      statement,
-      execute: (values: unknown) => this.#run(query, (done) => statement.execute(values, done)),
+      statement: prepared.statement,
+      execute: (...args) => {
+        const running = this.#run(sql, args, execute);
+        last = running.catch(() => undefined);
+        // A promise of its own, so that a failure which nobody awaits is still reported.
+        return running.catch(withCallersStack);
+      },
       close() {
-        statement.close();
+        // On the driver it queues behind the executes, and has no answer to wait for.
+        void last.then(() => prepared.close());
         return Promise.resolve();
       },
     };
   }
 
-  escape(...args: unknown[]): unknown {
-    return this.#connection.escape(...args);
+  #lent(): Lent {
+    const { lent } = this[transactionKey].session.lease as Mysql2Lease;
+    return (lent ?? (connectionOf(this) as CallbackConnection).promise()) as Lent;
   }
 
-  escapeId(...args: unknown[]): unknown {
-    return this.#connection.escapeId(...args);
+  #send(name: "query" | "execute", args: unknown[]): Promise<unknown> {
+    const lent = this.#lent();
+    const [query, values] = args;
+    if (!isMysql2s(lent[name]) || typeof values === "function") return lent[name](...args);
+    const connection = connectionOf(this) as Record<typeof name, Method>;
+    return new Promise((resolve, reject) => {
+      const done = (error: unknown, rows: unknown, fields: unknown): void =>
+        error ? reject(error) : resolve([rows, fields]);
+      if (values === undefined) connection[name](query, done);
+      else connection[name](query, values, done);
+    });
   }
 
-  format(...args: unknown[]): unknown {
-    return this.#connection.format(...args);
-  }
-
-  async #run(query: unknown, start: (done: Callback) => unknown): Promise<unknown> {
-    const sql = typeof query === "string" ? query : read(query, "sql");
-    const send = (): Promise<unknown> =>
-      new Promise((resolve, reject) => {
-        start((error, rows, fields) => (error ? reject(error) : resolve([rows, fields])));
-      });
-    try {
-      return await this[transactionKey].run({ sql: typeof sql === "string" ? sql : "", send });
-    } catch (error) {
-      // mysql2's promise API records the caller's stack for every statement. Only a failure needs it.
-      if (read(error, "sqlState")) Error.captureStackTrace(error as Error);
-      throw error;
-    }
+  #run(query: unknown, given: unknown[], send: Send): Promise<unknown> {
+    let args = given;
+    let isSent = false as boolean;
+    const running = this[transactionKey].run({
+      sql: sqlOf(query),
+      send() {
+        isSent = true;
+        return send(...args);
+      },
+    });
+    if (!isSent) args = snapshot(given);
+    return running.catch(withCallersStack);
   }
 }
 
-function argumentsOf(values: unknown, done: Callback): unknown[] {
-  if (typeof values === "function") {
-    throw new TypeError("The handle gives promises, and takes no callback");
-  }
-  return values === undefined ? [done] : [values, done];
+function sqlOf(query: unknown): string {
+  const sql = typeof query === "string" ? query : read(query, "sql");
+  return typeof sql === "string" ? sql : "";
+}
+
+const known = new WeakMap<Send, boolean>();
+
+/**
+ * Whether a method with promises is still mysql2's own. That one only adds a stack trace, at a sixth
+ * of a short statement's cost, so it is passed by. Any that is not recognised is called.
+ */
+function isMysql2s(method: Send): boolean {
+  let isOwn = known.get(method);
+  if (isOwn === undefined) known.set(method, (isOwn = String(method).includes("makeDoneCb(")));
+  return isOwn;
 }

@@ -1,13 +1,17 @@
-import type { Pool } from "mysql2/promise";
+import type { Pool, PoolConnection } from "mysql2/promise";
 import { transactionOf } from "../../connection/provider.js";
 import { read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../tx/tx-types.js";
+import { withSockets } from "../handle.js";
 import { provide } from "../provide.js";
 import { Mysql2Handle, type Mysql2Transaction } from "./handle.js";
 import { callbackPoolOf, lendFrom } from "./pool.js";
 
 export type { Mysql2Transaction };
+
+/** In this order, as mysql2 declares `connection` to give promises, which it does not. */
+type Handle = Mysql2Transaction & PoolConnection;
 
 /**
  * The transaction provider for a promise pool of mysql2. On a handle, it gives savepoints.
@@ -21,7 +25,7 @@ export type { Mysql2Transaction };
  */
 export function useMysql2<Root extends Pool | Mysql2Transaction>(
   pool: Root,
-): TxProvider<Mysql2Transaction, Root> {
+): TxProvider<Handle, Root> {
   const inner = callbackPoolOf(read(pool, "pool"));
   if (!inner && !transactionOf(pool)) {
     throw invalid(
@@ -30,12 +34,15 @@ export function useMysql2<Root extends Pool | Mysql2Transaction>(
       "pass a pool of mysql2/promise, or a handle that withTx has made; for a callback pool, call promise()",
     );
   }
-  return provide({
+  const provider = provide<Handle, Root>({
     root: pool,
-    lend: inner && (() => lendFrom(inner)),
+    lend: inner && (() => lendFrom(pool)),
     bind: (transaction) => ({
-      handle: new Mysql2Handle(transaction) as unknown as Mysql2Transaction,
+      handle: new Mysql2Handle(transaction) as unknown as Handle,
     }),
     savepoints: useMysql2,
+  });
+  return withSockets(provider, (listener) => {
+    inner?.on("connection", (connection) => listener(read(connection, "stream")));
   });
 }

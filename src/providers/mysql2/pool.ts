@@ -1,6 +1,12 @@
 import type { Pool } from "mysql2";
+import type { Pool as PromisePool } from "mysql2/promise";
 import type { Lease } from "../../connection/lease.js";
 import { read } from "../../errors/inspect.js";
+
+export interface Mysql2Lease extends Lease {
+  /** The connection with promises, as the pool gave it, with whatever the user has hung on it. */
+  readonly lent?: object;
+}
 
 /** The pool with callbacks: this one, or the one that a promise pool wraps. */
 export function callbackPoolOf(value: unknown): Pool | undefined {
@@ -11,12 +17,10 @@ export function callbackPoolOf(value: unknown): Pool | undefined {
   return isPool ? (pool as Pool) : undefined;
 }
 
-export function lendFrom(pool: Pool): Promise<Lease> {
-  return new Promise((resolve, reject) => {
-    pool.getConnection((error, connection) => {
-      if (error) reject(error);
-      // A connection that has been closed has left the pool, and its release does nothing.
-      else resolve({ driver: "mysql2", connection, release: () => connection.release() });
-    });
-  });
+/** Takes a connection by the pool's own `getConnection`, be it with promises or with callbacks. */
+export async function lendFrom(pool: object): Promise<Mysql2Lease> {
+  const promisePool = read(pool, "pool") ? (pool as PromisePool) : (pool as Pool).promise();
+  const lent = await promisePool.getConnection();
+  // A connection that has been closed has left the pool, and its release does nothing.
+  return { driver: "mysql2", connection: lent.connection, lent, release: () => lent.release() };
 }

@@ -1,54 +1,75 @@
 import type { PoolClient } from "pg";
 import { transactionKey } from "../../connection/provider.js";
-import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
+import { addMembers, connectionOf, DriverHandle, withCallersStack } from "../handle.js";
 import { isSubmittable, submit } from "./submittable.js";
 
-/** The body's handle: a client of pg that cannot be released. */
+/** The part of a client that runs statements and escapes text. The body's handle has it. */
 export type PgTransaction = Pick<PoolClient, "query" | "escapeIdentifier" | "escapeLiteral">;
 
 type Callback = (error: unknown, result?: unknown) => void;
 
-interface Client extends Omit<PgTransaction, "query"> {
+interface Client {
+  readonly connectionParameters?: { readonly query_timeout?: unknown };
   query(config: unknown, values?: unknown): Promise<unknown>;
 }
 
-export class PgHandle {
-  readonly [transactionKey]: Transaction;
-  readonly #client: Client;
-
-  constructor(transaction: Transaction) {
-    this[transactionKey] = transaction;
-    this.#client = transaction.session.lease.connection as Client;
+export class PgHandle extends DriverHandle {
+  static {
+    addMembers(this.prototype, {
+      methods: [
+        ...["escapeIdentifier", "escapeLiteral"],
+        ...["getTypeParser", "setTypeParser", "getTransactionStatus"],
+      ],
+      properties: ["user", "database", "host", "port", "ssl", "processID"],
+      refused: ["release", "connect", "end"],
+    });
   }
 
   query(config: unknown, values?: unknown, callback?: unknown): unknown {
-    const transaction = this[transactionKey];
     const done = typeof values === "function" ? values : (callback ?? read(config, "callback"));
-    if (isSubmittable(config)) return submit(transaction, config, done);
+    if (isSubmittable(config)) return submit(this[transactionKey], config, done);
+    if (typeof done !== "function") return this.#run(config, values).catch(withCallersStack);
 
-    const text = typeof config === "string" ? config : read(config, "text");
-    const sql = typeof text === "string" ? text : "";
-    if (typeof done !== "function") {
-      return transaction.run({ sql, send: () => this.#client.query(config, values) });
-    }
-    const plain =
-      typeof config === "string"
-        ? config
-        : (Object.create(config as object, { callback: {} }) as object);
-    const send = (): Promise<unknown> =>
-      this.#client.query(plain, values === done ? undefined : values);
-    transaction
-      .run({ sql, send })
-      .then((result) => (done as Callback)(null, result), done as Callback);
+    const running = this.#run(copyOf(config), values === done ? undefined : values);
+    running.then((result) => (done as Callback)(null, result), done as Callback);
     return undefined;
   }
 
-  escapeIdentifier(name: string): string {
-    return this.#client.escapeIdentifier(name);
-  }
+  #run(given: unknown, values: unknown): Promise<unknown> {
+    const client = connectionOf(this) as Client;
+    const text = typeof given === "string" ? given : read(given, "text");
+    let config = given;
+    let isSent = false as boolean;
+    let timedOut: Error | undefined;
+    const running = this[transactionKey].run({
+      sql: typeof text === "string" ? text : "",
+      checkWanted() {
+        if (timedOut) throw timedOut;
+      },
+      send() {
+        isSent = true;
+        return values === undefined ? client.query(config) : client.query(config, values);
+      },
+    });
+    if (isSent) return running;
 
-  escapeLiteral(text: string): string {
-    return this.#client.escapeLiteral(text);
+    // pg reads the config and starts the clock when it is asked, but reads the values in their turn.
+    config = copyOf(given);
+    const limit = read(config, "query_timeout") || client.connectionParameters?.query_timeout;
+    if (!limit) return running;
+    return new Promise((resolve, reject) => {
+      const giveUp = (): void => reject((timedOut = new Error("Query read timeout")));
+      const timer = setTimeout(giveUp, Number(limit));
+      running.finally(() => clearTimeout(timer)).then(resolve, reject);
+    });
   }
+}
+
+/** A config as it is now, without its callback. Tagged templates give theirs getters. */
+function copyOf(config: unknown): unknown {
+  if (typeof config !== "object" || config === null) return config;
+  const { text, values, name } = config as Record<string, unknown>;
+  const copy = { ...config, text, values, name, callback: undefined };
+  return Object.setPrototypeOf(copy, Object.getPrototypeOf(config) as object | null);
 }

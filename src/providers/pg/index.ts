@@ -1,7 +1,8 @@
-import type { Pool } from "pg";
+import type { Pool, PoolClient } from "pg";
 import { transactionOf } from "../../connection/provider.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../tx/tx-types.js";
+import { withSockets } from "../handle.js";
 import { provide } from "../provide.js";
 import { PgHandle, type PgTransaction } from "./handle.js";
 import { isPgPool, lendFrom } from "./pool.js";
@@ -18,9 +19,7 @@ export type { PgTransaction };
  * await withTx(usePg(pgPool), (client) => client.query("insert into users values ($1)", ["first"]));
  * ```
  */
-export function usePg<Root extends Pool | PgTransaction>(
-  pool: Root,
-): TxProvider<PgTransaction, Root> {
+export function usePg<Root extends Pool | PgTransaction>(pool: Root): TxProvider<PoolClient, Root> {
   if (!isPgPool(pool) && !transactionOf(pool)) {
     throw invalid(
       "pool",
@@ -28,10 +27,13 @@ export function usePg<Root extends Pool | PgTransaction>(
       "pass a pg.Pool, or a handle that withTx has made; a lone client is shared with other work",
     );
   }
-  return provide({
+  const provider = provide<PoolClient, Root>({
     root: pool,
     lend: isPgPool(pool) ? () => lendFrom(pool) : undefined,
-    bind: (transaction) => ({ handle: new PgHandle(transaction) as PgTransaction }),
+    bind: (transaction) => ({ handle: new PgHandle(transaction) as unknown as PoolClient }),
     savepoints: usePg,
+  });
+  return withSockets(provider, (listener) => {
+    if (isPgPool(pool)) pool.on("connect", (client) => listener(client.connection.stream));
   });
 }

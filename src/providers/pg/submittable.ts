@@ -1,9 +1,11 @@
 // Cursors, query streams and COPY: objects that talk to the connection by themselves.
 import type { Readable, Writable } from "node:stream";
 import type { Flow } from "../../connection/lease.js";
+import { bindCallback } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
 import { flowInto, flowOf } from "../flows.js";
+import type { Method } from "../handle.js";
 
 interface Submittable {
   callback?: unknown;
@@ -32,6 +34,7 @@ export function submit(
 ): Submittable {
   const { lease, dialect } = transaction.session;
   const client = lease.connection as Client;
+  keepContext(transaction, query);
   const { handleError } = query;
   let failure: { readonly error: unknown } | undefined;
   let isSent = false;
@@ -67,6 +70,31 @@ export function submit(
     if (!isSent) handleError.call(query, error, client.connection);
   });
   return query;
+}
+
+/** What pg calls on a submittable, and `emit`, for those that read the socket themselves. */
+const calledBack = [
+  ...["emit", "handleRowDescription", "handleDataRow", "handlePortalSuspended", "handleError"],
+  ...["handleCommandComplete", "handleReadyForQuery", "handleEmptyQuery"],
+  ...["handleCopyInResponse", "handleCopyData"],
+];
+/** Cursors and COPY hand these methods' callbacks to the socket. */
+const takingCallbacks = ["read", "close", "write", "end"];
+
+/** Under `ambient`, what the object calls back must not run in the socket's context. */
+function keepContext(transaction: Transaction, query: object): void {
+  const call = (method: Method, args: unknown[]): unknown => method.apply(query, args);
+  const callHere = bindCallback(transaction, call);
+  if (callHere === call) return;
+  const bind = (value: unknown): unknown =>
+    typeof value === "function" ? bindCallback(transaction, value as Method) : value;
+  const wrap = (name: string, around: typeof call): void => {
+    const method = read(query, name);
+    if (typeof method !== "function") return;
+    Reflect.set(query, name, (...args: unknown[]) => around(method as Method, args));
+  };
+  for (const name of calledBack) wrap(name, callHere);
+  for (const name of takingCallbacks) wrap(name, (method, args) => call(method, args.map(bind)));
 }
 
 function flowOfQuery(query: unknown): Flow | undefined {
