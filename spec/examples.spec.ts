@@ -129,3 +129,9 @@ it.each([
 ])("%s prints what it should", async (example, lines) => {
   expect(await run(example)).toEqual({ code: 0, lines, stderr: "" });
 });
+
+it("the tests of ambient-orders.ts pass, each in its sandbox", async () => {
+  const { code, lines, stderr } = await run("ambient-orders.test.ts");
+  expect([code, stderr]).toEqual([0, ""]);
+  expect(lines).toContainEqual(expect.stringMatching(/ pass 2\b/));
+});
