@@ -34,7 +34,8 @@ export function patternOf(artefacts: readonly unknown[]): Pattern {
   const test = compile(artefacts);
   const exact = artefacts.filter((artefact) => artefact !== Error);
   if (exact.length === 0) return { test, exactTest: nothing };
-  return { test, exactTest: exact.length < artefacts.length ? compile(exact) : undefined };
+  const exactTest = exact.length < artefacts.length ? compile(exact) : undefined;
+  return { test, exactTest, artefacts };
 }
 
 export function withRule(rules: Rules, rule: Rule): Rules {
@@ -43,15 +44,15 @@ export function withRule(rules: Rules, rule: Rule): Rules {
 
 /** The two ways to end a rule. Each gives the rule to `add`, and returns what that returns. */
 export function startRule<T>(
-  { test, exactTest }: Pattern,
+  { test, exactTest, artefacts }: Pattern,
   add: (rule: Rule) => T,
 ): { with: (handler: Rule["handler"]) => T; rethrow: () => T } {
   return {
     with(handler) {
       requireFunction("handler", handler);
-      return add({ test, exactTest, handler });
+      return add({ test, exactTest, artefacts, handler });
     },
-    rethrow: () => add({ test, exactTest, handler: undefined }),
+    rethrow: () => add({ test, exactTest, artefacts, handler: undefined }),
   };
 }
 

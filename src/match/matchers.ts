@@ -102,5 +102,10 @@ export function direct<const A extends readonly unknown[]>(
   ...artefacts: Artefacts<A>
 ): Matcher<MatchOf<A>, CoveredBy<A>> {
   const test = compile(artefacts);
-  return { "~test": (value, isThrown) => isThrown && test(value, true) };
+  const matcher = {
+    "~test": (value: unknown, isThrown: boolean) => isThrown && test(value, true),
+    // For the adapters' warning about order.
+    "~artefacts": artefacts,
+  };
+  return matcher;
 }

@@ -8,6 +8,8 @@ export interface Pattern {
   readonly test: Test;
   /** Present if the rule takes any error: the test for what it also names more exactly. */
   readonly exactTest?: Test | undefined;
+  /** As the user gave them, for the adapters' warning about order. */
+  readonly artefacts?: readonly unknown[] | undefined;
 }
 
 /** One link of a chain. Without a handler, it lets its match pass. */
