@@ -1,0 +1,128 @@
+// Which error classes the program handles, anywhere outside its tests.
+import type ts from "typescript";
+import { literalOf, type Shape, shapeOf, takesArtefacts } from "./artefacts.js";
+import { hasUnknownBase, isBuiltIn, lineageOf } from "./classes.js";
+import { initializerOf, isCall, lastName, partsOf, symbolOf } from "./nodes.js";
+import { sourcesOf } from "./sources.js";
+import { perProgram, surveyOf } from "./survey.js";
+
+/** The packages whose errors the adapters answer with their own status. */
+const knownPackages =
+  /\/node_modules\/(@types\/)?(http-errors|fastify|@fastify\/error|express-jwt|express-oauth2-jwt-bearer|express-openapi-validator)\//;
+
+interface Handled {
+  /** Whether the instances of a class are handled, or need not be. */
+  readonly has: (symbol: ts.Symbol) => boolean;
+  /** Whether the program names a subclass of it. */
+  readonly hasSubclassOf: (symbol: ts.Symbol) => boolean;
+}
+
+export const handledIn = perProgram((program): Handled => {
+  const checker = program.getTypeChecker();
+  const { compared, trustsStatus } = surveyOf(program);
+  const sources = [...sourcesOf(program, [...compared, ...artefactsIn(program)])];
+  const named = new Set(
+    sources
+      .flatMap((node) => classesNamedBy(checker, node))
+      .filter((each) => !isBuiltIn(program, each)),
+  );
+  const bases = new Set([...named].flatMap((symbol) => lineageOf(checker, symbol)));
+  const shapes = sources.flatMap((node) => shapeOf(checker, node) ?? []);
+
+  function isHandled(symbol: ts.Symbol): boolean {
+    const lineage = lineageOf(checker, symbol);
+    const type = checker.getDeclaredTypeOfSymbol(symbol);
+    return (
+      lineage.some((each) => named.has(each) || isExempt(each) || hasUnknownBase(checker, each)) ||
+      isKnownToAdapters(type, lineage, trustsStatus) ||
+      shapes.some((shape) => fits(program, lineage, shape))
+    );
+  }
+
+  const verdicts = new Map<ts.Symbol, boolean>();
+  return {
+    has(symbol) {
+      const verdict = verdicts.get(symbol) ?? isHandled(symbol);
+      verdicts.set(symbol, verdict);
+      return verdict;
+    },
+    hasSubclassOf: (symbol) => bases.has(symbol),
+  };
+});
+
+/** The arguments of every rule, `trap`, `findError` and `@Catch`. */
+function artefactsIn(program: ts.Program): ts.Node[] {
+  const checker = program.getTypeChecker();
+  const { callsOf } = surveyOf(program);
+  // Where a callee has no type, its name has to do.
+  const isOurs = (call: ts.CallExpression): boolean =>
+    takesArtefacts(checker, call) ||
+    checker.typeToString(checker.getTypeAtLocation(call.expression)) === "any";
+  const decorators = callsOf("Catch").filter(({ parent }) => parent.getText().startsWith("@"));
+  const rules = callsOf("tackle").filter(isOurs);
+  const searches = [...callsOf("trap"), ...callsOf("findError")].filter(isOurs);
+  return [
+    ...[...decorators, ...rules].flatMap((call) => call.arguments.slice()),
+    ...searches.flatMap((call) => call.arguments.slice(1)),
+  ];
+}
+
+/** The classes that a name or a call stands for: as a class, a sentinel or a type guard. */
+function classesNamedBy(checker: ts.TypeChecker, node: ts.Node): ts.Symbol[] {
+  if (lastName(node) === undefined && !isCall(node)) return [];
+  const types = partsOf(checker.getTypeAtLocation(node)).flatMap((type) => {
+    if (type.getProperty("~test")) return checker.getTypeArguments(type as ts.TypeReference);
+    const instances = type.getConstructSignatures().map((each) => each.getReturnType());
+    return [type, ...instances];
+  });
+  const symbols = [
+    symbolOf(checker, node),
+    ...types.flatMap(partsOf).map((type) => type.getSymbol()),
+  ];
+  return symbols.filter((symbol) => symbol !== undefined);
+}
+
+function isExempt(symbol: ts.Symbol): boolean {
+  return symbol.getJsDocTags().some(({ name }) => name === "unexpected");
+}
+
+/** As far as types show what src/http/known-errors.ts looks for. */
+function isKnownToAdapters(type: ts.Type, lineage: ts.Symbol[], trustsStatus: boolean): boolean {
+  const has = (name: string): boolean => type.getProperty(name) !== undefined;
+  const isFromKnownPackage = ({ declarations = [] }: ts.Symbol): boolean =>
+    declarations.some((each) => knownPackages.test(each.getSourceFile().fileName));
+  return (
+    has("getResponse") ||
+    ["expose", "status", "statusCode"].every(has) ||
+    (trustsStatus && ["status", "statusCode"].some(has)) ||
+    lineage.some(isFromKnownPackage)
+  );
+}
+
+/** Whether a class declares, or assigns to itself, the values that a shape asks for. */
+function fits(program: ts.Program, lineage: ts.Symbol[], shape: Shape): boolean {
+  const checker = program.getTypeChecker();
+  return [...shape].every(([key, wanted]) =>
+    lineage
+      .flatMap((symbol) => valuesOf(program, symbol, key))
+      .flatMap((value) => partsOf(checker.getTypeAtLocation(value)))
+      .some((option) => literalOf(checker, option) === wanted),
+  );
+}
+
+function valuesOf(program: ts.Program, symbol: ts.Symbol, key: string): ts.Node[] {
+  const body = symbol.valueDeclaration;
+  const type = program.getTypeChecker().getDeclaredTypeOfSymbol(symbol);
+  const field = type.getProperty(key)?.valueDeclaration;
+  const assigned = surveyOf(program)
+    .writesTo(key)
+    .map(({ value }) => value)
+    .filter(
+      (value) =>
+        body &&
+        value.pos > body.pos &&
+        value.end < body.end &&
+        value.getSourceFile() === body.getSourceFile(),
+    );
+  return field ? [initializerOf(field) ?? field, ...assigned] : assigned;
+}
