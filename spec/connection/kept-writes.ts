@@ -3,6 +3,7 @@ import { trapTx } from "tackle";
 import { beforeAll, beforeEach, expect } from "vitest";
 import { deadlockOn } from "../support/deadlock.js";
 import { ignore } from "../support/helpers.js";
+import { performAll } from "./steps.js";
 
 const boom = new Error("boom");
 const keep = (id) => `insert into keeps values (${id})`;
@@ -44,9 +45,6 @@ export function specifyKeptWrites(t) {
   if (t.name !== "MariaDB") return;
   const onMariaDb = t.on("MariaDB");
   const kept = () => t.other("keeps").orderBy("id").pluck("id");
-  const sendAll = async (tx, statements) => {
-    for (const sql of statements) await t.sql(tx, sql);
-  };
 
   beforeAll(() => t.other.raw("create table keeps (id integer primary key) engine = MyISAM"));
   beforeEach(() => t.other("keeps").delete());
@@ -58,7 +56,7 @@ export function specifyKeptWrites(t) {
       t.client.provider,
       async (tx, { attempt }) => {
         attempts = attempt;
-        await sendAll(tx, statements);
+        await performAll(t, tx, statements);
         if (attempt === 1) await deadlockOn((sql) => t.sql(tx, sql), t.other, { fatal });
       },
       { retry: { attempts: 2 } },
@@ -86,17 +84,62 @@ export function specifyKeptWrites(t) {
 
   onMariaDb("announces a MyISAM write before a procedure's ROLLBACK", async () => {
     const [error] = await trapTx(t.client.provider, (tx) =>
-      sendAll(tx, [keep(1), "begin not atomic rollback; end"]),
+      performAll(t, tx, [keep(1), "begin not atomic rollback; end"]),
     );
     expect([error?.name, await kept()]).toEqual(["TxPartialCommitError", [1]]);
+  });
+
+  const signal = "signal sqlstate '40001' set mysql_errno = 1213";
+  for (const [title, statements, name] of [
+    [
+      "in a text that rolls back and fails",
+      [`${keep(1)}; rollback; select * from missing`],
+      "TxOutcomeUnknownError",
+    ],
+    [
+      "in a procedure that rolls back and signals",
+      [`begin not atomic ${keep(1)}; rollback; signal sqlstate '45000'; end`],
+      "TxOutcomeUnknownError",
+    ],
+    [
+      "before a procedure that rolls back and signals a deadlock",
+      [keep(1), `begin not atomic rollback; do (select count(*) from items); ${signal}; end`],
+      "TxPartialCommitError",
+    ],
+    [
+      "whose warning is not listed",
+      ["set max_error_count = 0", keep(1), () => Promise.reject(boom)],
+      "TxPartialCommitError",
+    ],
+  ]) {
+    onMariaDb(`gives ${name} for a MyISAM write ${title}`, async () => {
+      t.connect({ connection: { multipleStatements: true } });
+      expect(await retryAfter(statements)).toEqual([name, 1, [1]]);
+    });
+  }
+
+  // As on MySQL, where any statement clears the warnings of the one before.
+  onMariaDb("does not repeat a MyISAM write when the deadlock's warnings are gone", async () => {
+    expect(await retryAfter(["set max_error_count = 0", keep(1)])).toEqual([
+      "TxPartialCommitError",
+      1,
+      [1],
+    ]);
+  });
+
+  onMariaDb("reads a deadlock's warnings before it sends anything else", async () => {
+    const sent = [];
+    t.proxy.watch((text) => sent.push(text));
+    await retryAfter([]);
+    expect(sent[sent.findIndex((text) => text.includes("(1000)")) + 1]).toContain("SHOW WARNINGS");
   });
 
   for (const [title, before, inside, name, rows] of savepoints) {
     onMariaDb(`gives ${name} for a savepoint that ${title}, and goes on`, async () => {
       const error = await t.run(async (tx) => {
-        await sendAll(tx, before);
+        await performAll(t, tx, before);
         const failure = await t
-          .savepoint(tx, (inner) => sendAll(inner, inside).then(() => Promise.reject(boom)))
+          .savepoint(tx, (inner) => performAll(t, inner, inside).then(() => Promise.reject(boom)))
           .catch((thrown) => thrown);
         await t.add(tx, 1);
         return failure;

@@ -4,6 +4,7 @@ import { beforeAll, expect } from "vitest";
 import { deadlockOn } from "../support/deadlock.js";
 import { ignore } from "../support/helpers.js";
 import { schema } from "./schema.js";
+import { perform, performAll } from "./steps.js";
 
 const boom = new Error("boom");
 const [pg, maria, sqlite] = [["PostgreSQL"], ["MariaDB"], ["SQLite"]];
@@ -287,14 +288,14 @@ const table = [
     "no autocommit, and a procedure that writes after a deadlock",
     maria,
     ["set autocommit = 0", 1, deadlock("call goes_on(1000, 2)")],
-    "aborted",
+    "unknown",
     [],
   ],
   [
     "no autocommit, and a procedure that writes after its ROLLBACK",
     maria,
     ["set autocommit = 0", 1, "call starts_over(2)"],
-    "aborted",
+    "unknown",
     [],
   ],
   ["completion_type = CHAIN", maria, ["set completion_type = 'CHAIN'", 1], "success", [1]],
@@ -308,15 +309,6 @@ const verdicts = {
 };
 
 const verdictOf = (error) => (error ? (verdicts[error.name] ?? "error") : "success");
-
-function perform(t, tx, step) {
-  if (typeof step === "function") return step(t, tx);
-  return typeof step === "number" ? t.add(tx, step) : t.sql(tx, step);
-}
-
-async function performAll(t, tx, steps) {
-  for (const step of steps) await perform(t, tx, step);
-}
 
 export function specifyVerdicts(t) {
   beforeAll(async () => {

@@ -5,6 +5,7 @@ import net from "node:net";
 export async function startProxy(host, port) {
   const cutters = new Set<() => void>();
   let fault;
+  let watcher;
   let roundTrips = 0;
 
   const server = net.createServer({ noDelay: true }, (client) => {
@@ -20,6 +21,7 @@ export async function startProxy(host, port) {
 
     client.on("data", (chunk) => {
       roundTrips++;
+      watcher?.(chunk.toString("latin1"));
       if (fault?.pattern.test(chunk.toString("latin1"))) {
         mode = fault.mode;
         fault.resolve();
@@ -41,6 +43,8 @@ export async function startProxy(host, port) {
   return {
     port: (server.address() as net.AddressInfo).port,
     roundTrips: () => roundTrips,
+    /** Tells of each message to the server from now on. */
+    watch: (listener) => (watcher = listener),
     cutAll,
     /** Cuts one connection, chosen by a number in [0, 1). */
     cutOne: (choice) => [...cutters][Math.floor(choice * cutters.size)]?.(),

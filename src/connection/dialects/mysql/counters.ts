@@ -39,6 +39,25 @@ export class Activity {
     return this.count(/^Com_(begin|commit|rollback|xa_\w+)$/) > 0;
   }
 
+  /** The script rolled back or raised an error by itself, so it may only look like a deadlock's victim. */
+  get hasOwnEnding(): boolean {
+    return this.count(/^Com_(rollback|(re)?signal)$/) > 0;
+  }
+
+  /** The server rolled back once. That counts twice: for the statement, and for the transaction. */
+  get isOneDeadlock(): boolean {
+    return this.count(/^Handler_rollback$/) <= 2 && !this.hasOwnEnding;
+  }
+
+  /** And the script ran no statement but the one that failed. */
+  get isOnlyDeadlock(): boolean {
+    return (
+      this.isOneDeadlock &&
+      this.writes + this.count(/^Com_(select|set_option|do)$/) === 1 &&
+      this.mayHaveRolledBack
+    );
+  }
+
   get mayHaveCommitted(): boolean {
     return this.rises.some(([name]) => name.startsWith("Com_") && !harmless.test(name));
   }
@@ -79,12 +98,7 @@ export class Activity {
     // The earlier work is lost. What the script wrote after that has committed by itself.
     if (this.writes === 0) return "rolled back";
     if (!autocommits && !this.hasSet) return "rolled back";
-    // The server rolled back, and no handler of the script's has had a say. That counts twice:
-    // once for the statement, and once for the transaction.
-    const isOneDeadlock =
-      this.count(/^Handler_rollback$/) <= 2 && this.count(/^Com_(rollback|(re)?signal)$/) === 0;
-    const isOnlyStatement = this.writes + this.count(/^Com_(select|set_option|do)$/) === 1;
-    return isOneDeadlock && (isVictim || isOnlyStatement) ? "rolled back" : "unknown";
+    return this.isOnlyDeadlock || (this.isOneDeadlock && isVictim) ? "rolled back" : "unknown";
   }
 }
 

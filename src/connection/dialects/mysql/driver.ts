@@ -62,10 +62,10 @@ export function statusOf(connection: MysqlConnection, response: unknown): number
   return typeof status === "number" ? status : undefined;
 }
 
-/** Whether the response says that the statement left no warning. */
-export function hasNoWarning(response: unknown): boolean {
+/** How many warnings the statement left, if the response tells. */
+export function warningCountOf(response: unknown): number | undefined {
   const result = lastResult(response);
-  return (read(result, "warningStatus") ?? read(result, "warningCount")) === 0;
+  return (read(result, "warningStatus") ?? read(result, "warningCount")) as number | undefined;
 }
 
 function lastResult(response: unknown): unknown {

@@ -13,7 +13,16 @@ export const victimErrnos: readonly unknown[] = [1020, 1205, 1206, 1213];
 
 /** Errors that leave open whether a commit took place: a failing engine, a kill, a shutdown, a proxy. */
 const ambiguousErrnos: readonly unknown[] = [
-  1053, 1105, 1158, 1159, 1160, 1161, 1180, 1317, 1927, 1969,
+  1053,
+  1105,
+  1158,
+  1159,
+  1160,
+  1161,
+  errnos.errorDuringCommit,
+  1317,
+  1927,
+  1969,
 ];
 
 /** Whether an error is the server's own "no". */

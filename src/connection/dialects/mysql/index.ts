@@ -3,7 +3,7 @@ import type { Commands, Lease, Step } from "../../lease.js";
 import type { Effect } from "../../state.js";
 import { type Answer, type Dialect, type Question, sqlOf, standardLevels } from "../dialect.js";
 import { readsDiagnostics, readsOnlyDiagnostics } from "./diagnostics.js";
-import { hasNoWarning, killQuery, type MysqlConnection, query, watchErrors } from "./driver.js";
+import { killQuery, type MysqlConnection, query, watchErrors } from "./driver.js";
 import { isRefusal } from "./errors.js";
 import { Probes } from "./probes.js";
 import { type Kind, kindOf, refuseTableLocks, targetsOf } from "./statements.js";
@@ -42,13 +42,12 @@ export class Mysql implements Dialect {
   async step(step: Step, commands: Commands, options: TxOptions): Promise<Effect> {
     const { status, probes } = this;
     const { send = (sql: string) => query(this.connection, sql) } = commands;
-    if (step === "begin" && options.isolationLevel) {
+    if (step === "begin" && options.isolationLevel && !commands.step) {
       await send(`SET TRANSACTION ISOLATION LEVEL ${options.isolationLevel};`);
     }
     const isReadOnly = step === "begin" && options.readOnly;
-    const response = await send(
-      isReadOnly ? "START TRANSACTION READ ONLY;" : sqlOf(step, commands),
-    );
+    const sql = isReadOnly ? "START TRANSACTION READ ONLY;" : sqlOf(step, commands);
+    const response = await (commands.step?.(step) ?? send(sql));
     status.note(response);
 
     switch (step) {
@@ -61,11 +60,10 @@ export class Mysql implements Dialect {
       case "release":
         return "open";
       case "rollbackTo":
-        return hasNoWarning(response) ? "open" : probes.ofRollback(commands);
+        return probes.ofRollback(response, commands);
       case "commit":
       case "rollback": {
-        const mayHaveKept = step === "rollback" && !hasNoWarning(response);
-        const effect = mayHaveKept ? await probes.ofRollback() : "open";
+        const effect = step === "rollback" ? await probes.ofRollback(response) : "open";
         // With `completion_type = CHAIN`, the end of one transaction begins another.
         if (status.inTransaction) {
           await status.query("ROLLBACK AND NO CHAIN").catch(() => this.close());
@@ -97,21 +95,24 @@ export class Mysql implements Dialect {
 
   effectOf(sql: string, answer: Answer): Effect | Question {
     const { status, probes, kind } = this;
-    const ask = (): Promise<Effect> => probes.ofStatement(sql, answer);
     for (const target of this.targets) probes.writes.add(target, !answer.failed);
     if (answer.failed) {
       status.forget();
       // Any other error may mean that the connection is gone, or that the statement still runs.
-      return { canWait: isRefusal(answer.error), ask };
+      return this.question(sql, answer, isRefusal(answer.error));
     }
     status.note(answer.response);
     if (kind === "plain") return status.inTransaction || !status.isKnown ? "open" : "unknown";
     if (kind === "commit") return "committed";
     if (kind === "rollback") {
-      if (hasNoWarning(answer.response)) return "rolled back";
-      return { canWait: false, ask: () => probes.ofRollback() };
+      return { canWait: false, ask: () => probes.ofRollback(answer.response) };
     }
-    return kind === "single" && status.inTransaction ? "open" : { canWait: true, ask };
+    return kind === "single" && status.inTransaction ? "open" : this.question(sql, answer, true);
+  }
+
+  private question(sql: string, answer: Answer, canWait: boolean): Question {
+    const { kind } = this;
+    return { canWait, ask: () => this.probes.ofStatement(sql, kind, answer) };
   }
 
   mayAskAfter(next: string): boolean {

@@ -16,41 +16,31 @@ const anyKeepingTable = `SELECT 1 FROM information_schema.tables
   WHERE table_schema NOT IN ('mysql', 'sys', 'information_schema', 'performance_schema')
   AND table_type = 'BASE TABLE' AND engine NOT IN (${transactionalEngines}) LIMIT 1`;
 
-/** Whether the last statement has rolled back, and warned that some table keeps its changes. */
-export async function isWarned(connection: MysqlConnection): Promise<boolean> {
-  const warnings = await rowsOf(connection, "SHOW WARNINGS");
-  return warnings.some(([, code]) => Number(code) === errnos.incompleteRollback);
+/** The numbers of the last statement's errors and warnings. MySQL clears them at any other statement. */
+export async function readWarnings(connection: MysqlConnection): Promise<number[]> {
+  return (await rowsOf(connection, "SHOW WARNINGS")).map(([, code]) => Number(code));
 }
 
 /**
- * The effect of a rollback of these writes that has warned. At a savepoint, the warning can as well
- * be about what was written before it.
+ * The effect of a rollback of these writes. `isWarned` says that the server warned of just these.
+ * Otherwise its warning is lost, or can as well be about what was written before a savepoint.
  */
-export async function effectOfWarning(
+export async function effectOfRollback(
   connection: MysqlConnection,
   written: Written,
-  isSavepoint = false,
+  isWarned: boolean,
 ): Promise<Effect> {
-  if (isSavepoint && written.size === 0) return "rolled back";
   const kinds = await kindsOf(connection, written);
   if (kinds.has("keeping")) return "kept";
 
   const exists = async (sql: string): Promise<boolean> =>
     (await rowsOf(connection, sql)).length > 0;
   const isUnclear = written.has(undefined);
-  const hasOtherCause = isSavepoint || kinds.has("temporary");
-  const isExplained = hasOtherCause && !isUnclear && !kinds.has("may keep");
+  const isProof = isWarned && !kinds.has("temporary");
+  const isExplained = !isProof && !isUnclear && !kinds.has("may keep");
   if (isExplained && !(await exists(anyTriggerOrFunction))) return "rolled back";
   if (!(await exists(anyKeepingTable))) return "rolled back";
-  return hasOtherCause || isUnclear ? "unknown" : "kept";
-}
-
-/** The effect of a rollback whose warning, if it gave one, a procedure has cleared. */
-export async function effectOfUnheard(
-  connection: MysqlConnection,
-  written: Written,
-): Promise<Effect> {
-  return (await kindsOf(connection, written)).has("keeping") ? "kept" : "rolled back";
+  return isProof && !isUnclear ? "kept" : "unknown";
 }
 
 /** "may keep" is a view, or a keeping table whose write failed: before its first row, or after. */

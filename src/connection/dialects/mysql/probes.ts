@@ -4,10 +4,10 @@ import type { Effect } from "../../state.js";
 import { type Answer, marker } from "../dialect.js";
 import { Activity, type Counters, readCounters } from "./counters.js";
 import { keepingCounts } from "./diagnostics.js";
-import { type MysqlConnection, rowsOf } from "./driver.js";
+import { type MysqlConnection, rowsOf, warningCountOf } from "./driver.js";
 import { errnos, isRefusal, victimErrnos } from "./errors.js";
-import { effectOfUnheard, effectOfWarning, isWarned } from "./kept-writes.js";
-import { hasProcedure, isStepwise, type Kind, kindOf } from "./statements.js";
+import { effectOfRollback, readWarnings } from "./kept-writes.js";
+import { hasProcedure, isStepwise, type Kind } from "./statements.js";
 import type { ServerStatus } from "./status.js";
 import { Writes } from "./writes.js";
 
@@ -37,28 +37,38 @@ export class Probes {
     });
   }
 
-  async ofStatement(sql: string, answer: Answer): Promise<Effect> {
+  async ofStatement(sql: string, kind: Kind, answer: Answer): Promise<Effect> {
     const { connection, status } = this;
-    const kind = kindOf(sql, status.quoted);
+    // The server's own rollback warns as a ROLLBACK does.
+    const warnings = isVictim(answer) ? await readWarnings(connection) : [];
     if (!status.isKnown) await status.refresh();
-    // The server's own rollback warns as a ROLLBACK does, until the counters are read.
-    const isServersRollback = isVictim(answer) && !status.inTransaction;
-    const hasWarned = isServersRollback && (await isWarned(connection));
-
-    const effect =
-      kind === "script" ? await this.ofScript(sql, answer) : await this.ofOne(sql, kind, answer);
+    const activity = kind === "script" ? await this.activity() : undefined;
+    const effect = activity
+      ? await this.ofScript(sql, answer, activity)
+      : await this.ofOne(sql, kind, answer);
     if (effect !== "rolled back") return effect;
-    if (hasWarned) return effectOfWarning(connection, this.writes.since());
-    return isServersRollback ? effect : effectOfUnheard(connection, this.writes.since());
+
+    const isWarned = warnings.includes(errnos.incompleteRollback);
+    // Silence is proof only in a list that still holds the error, and of the server's own rollback.
+    const isHeard =
+      warnings.some((errno) => victimErrnos.includes(errno)) && !activity?.hasOwnEnding;
+    return isHeard && !isWarned
+      ? effect
+      : effectOfRollback(connection, this.writes.since(), isWarned);
   }
 
   /** Whether a rollback, whole or to a savepoint, has left any of its writes in place. */
-  ofRollback(savepoint?: Commands): Promise<Effect> {
+  async ofRollback(response: unknown, savepoint?: Commands): Promise<Effect> {
     const { connection } = this;
-    return this.unseen(async () => {
-      if (!(await isWarned(connection))) return "rolled back";
-      return effectOfWarning(connection, this.writes.since(savepoint), savepoint !== undefined);
-    });
+    const count = warningCountOf(response);
+    if (count === 0) return "rolled back";
+    const written = this.writes.since(savepoint);
+    if (savepoint && written.size === 0) return "rolled back";
+    const warnings = await readWarnings(connection);
+    const isWarned = warnings.includes(errnos.incompleteRollback);
+    // `max_error_count` can cut the list short.
+    if (!isWarned && warnings.length >= (count ?? 0)) return "rolled back";
+    return this.unseen(() => effectOfRollback(connection, written, isWarned && !savepoint));
   }
 
   /** For a transaction that ended unseen: by DDL, unless the last error is one that rolls back. */
@@ -82,10 +92,10 @@ export class Probes {
     return isStepwise(sql) ? "partial" : "split";
   }
 
-  private async ofScript(sql: string, answer: Answer): Promise<Effect> {
+  private async ofScript(sql: string, answer: Answer, activity: Activity): Promise<Effect> {
     const { inTransaction: isOpen, autocommits, quoted } = this.status;
-    const activity = await this.activity();
-    if (activity.writes > 0 && hasProcedure(sql, quoted)) this.writes.add(undefined, true);
+    const mayHaveWritten = activity.writes > 0 && (isOpen || !activity.isOnlyDeadlock);
+    if (mayHaveWritten && hasProcedure(sql, quoted)) this.writes.add(undefined, true);
     if (isOpen && !activity.endedByCommand) {
       const mayHaveEnded = activity.mayHaveCommitted || activity.mayHaveRolledBack;
       if (autocommits || (!mayHaveEnded && !activity.hasSet)) return "open";

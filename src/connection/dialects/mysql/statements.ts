@@ -50,7 +50,9 @@ const oneTarget = new RegExp(
   "i",
 );
 
-const writing = /^(insert|replace|update|delete|load)\b|^create\b[\w\s]*\btemporary\b/i;
+/** On MySQL, UPDATE and DELETE can follow WITH. */
+const writing =
+  /^(insert|replace|update|delete|load)\b|^with\b[^]*\)\s*(update|delete)\b|^create\b[\w\s]*\btemporary\b/i;
 
 /** The tables that a text writes to. */
 export function targetsOf(sql: string, quoted: RegExp): Target[] {
