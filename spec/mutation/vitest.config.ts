@@ -3,10 +3,10 @@ import base from "../../vitest.config.js";
 
 /** For each part, the specs that run it, without those that wait for seconds. */
 const specs = {
-  core: ["spec/{errors,match,scope,trap,tx}/*.spec.ts", "spec/knex/savepoints.spec.ts"],
+  core: ["spec/{errors,match,scope,trap,tx}/*.spec.ts", "spec/providers/knex/savepoints.spec.ts"],
   connection: [
     "spec/connection/{verdicts,behaviour}.spec.ts",
-    "spec/knex/{neighbours,options,other-drivers,outcomes,savepoints,server-ends-it,streams}.spec.ts",
+    "spec/providers/knex/{neighbours,options,other-drivers,outcomes,savepoints,server-ends-it,streams}.spec.ts",
   ],
 };
 

@@ -9,7 +9,7 @@ export interface Commands {
   readonly name: string;
   /** Sends a step through the library, so that its listeners hear. Gives the driver's response. */
   readonly send?: (sql: string) => Promise<unknown>;
-  /** Runs the library's own command for a step, on a database that has no dialect here. */
+  /** Runs the library's own command for a step, options included, in place of `send`. */
   readonly step?: (step: Step) => Promise<unknown>;
 }
 

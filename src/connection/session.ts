@@ -139,7 +139,9 @@ export class Session<Member extends Nested> {
     }
     this.stack.push(member);
     if (member.kind !== "transaction") return;
-    await this.step(!top && this.lease.isBegun ? alreadySent : member, "begin");
+    const isBegun = !top && this.lease.isBegun;
+    await this.step(isBegun ? alreadySent : member, "begin");
+    if (isBegun) this.state.noteWork();
   }
 
   /** Commits a transaction or releases a savepoint. If it throws, `rollBack` must follow. */
@@ -253,7 +255,9 @@ export class Session<Member extends Nested> {
       }
       // Without its savepoint, or back at it, the transaction would keep work that failed.
       if (isRefused) state.apply("rolled back", error);
-      else this.lose(error);
+      else if (dialect.isIdle?.()) {
+        state.apply(step === "commit" ? "unknown" : "rolled back", error);
+      } else this.lose(error);
       throw error;
     }
   }

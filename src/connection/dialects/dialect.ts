@@ -82,6 +82,15 @@ export function sqlOf(step: Step, { name }: Commands): string {
   }
 }
 
+/** Has the library send a step, if it has a way to. */
+export function sendThrough(
+  commands: Commands,
+  step: Step,
+  sql: string,
+): Promise<unknown> | undefined {
+  return commands.step?.(step) ?? commands.send?.(sql);
+}
+
 /** A savepoint that only the end of the transaction removes. */
 export const marker = "tackle_marker";
 

@@ -10,6 +10,7 @@ import {
   effectOfStep,
   type Question,
   saysUnknown,
+  sendThrough,
   sqlOf,
   standardLevels,
 } from "./dialect.js";
@@ -68,7 +69,7 @@ export class Postgres implements Dialect {
 
   async step(step: Step, commands: Commands, options: TxOptions): Promise<Effect> {
     const sql = step === "begin" ? beginSql(options) : sqlOf(step, commands);
-    const response = await (commands.send ? commands.send(sql) : this.query(sql));
+    const response = await (sendThrough(commands, step, sql) ?? this.query(sql));
     return effectOfStep(step, response);
   }
 

@@ -3,7 +3,7 @@ import type { TxOptions } from "../../tx/tx-types.js";
 import type { Commands, Lease, Step } from "../lease.js";
 import { nextTurn } from "../next-turn.js";
 import type { Effect } from "../state.js";
-import { type Answer, type Dialect, sqlOf } from "./dialect.js";
+import { type Answer, type Dialect, sendThrough, sqlOf } from "./dialect.js";
 import { isCommit } from "./sql-text.js";
 
 /** A database of better-sqlite3. */
@@ -24,7 +24,7 @@ export class Sqlite implements Dialect {
   readonly readOnly = true;
   readonly isServer = false;
   restore: Dialect["restore"];
-  /** Whether BEGIN has failed. A transaction that is open then is somebody else's. */
+  /** Whether BEGIN has failed as somebody else's transaction is open, which we must not end. */
   private isShutOut = false;
 
   constructor(
@@ -35,20 +35,17 @@ export class Sqlite implements Dialect {
   async step(step: Step, commands: Commands, { readOnly }: TxOptions): Promise<Effect> {
     const database = this.connection;
     const sql = sqlOf(step, commands);
-    try {
-      if (commands.send) await commands.send(sql);
-      else database.exec(sql);
-    } catch (error) {
-      this.isShutOut ||= step === "begin";
-      throw error;
-    }
+    if (step === "begin") this.isShutOut = database.inTransaction;
+    await (sendThrough(commands, step, sql) ?? database.exec(sql));
+    this.isShutOut = false;
     if (step === "begin" && readOnly) this.forbidWrites();
     return "open";
   }
 
-  /** After an I/O error, only the next recovery of the journal tells. */
+  /** After an I/O error, only the journal's recovery tells. A listener may throw after a success. */
   isRefusal(error: unknown): boolean {
-    return !String(read(error, "code")).startsWith("SQLITE_IOERR");
+    const code = String(read(error, "code"));
+    return code.startsWith("SQLITE_") ? !code.startsWith("SQLITE_IOERR") : !this.isIdle();
   }
 
   effectOf(sql: string, answer: Answer): Effect {

@@ -1,53 +1,68 @@
 import type { Commands, Step } from "../../connection/lease.js";
 import { read } from "../../errors/inspect.js";
-import { type Client, type Connection, inherited, type KnexTransaction } from "./internals.js";
+import {
+  type Client,
+  type Connection,
+  inherited,
+  type KnexTransaction,
+  type Query,
+} from "./internals.js";
 
-/** What knex's own code reads of a transaction in order to run one of its steps. */
-export interface Identity {
-  /** The methods of this driver's kind of transaction. */
-  readonly methods: KnexTransaction;
-  readonly txid: string;
-  /** The client that it was opened on, and the one behind its handle. */
-  readonly client: Client;
-  readonly trxClient: Client;
+/** An object of the same class with the same fields. As a prototype, the original would be slow. */
+export function copyOf<T extends Client | KnexTransaction>(original: T): T {
+  return Object.assign(Object.create(inherited(original)) as T, original);
 }
 
-export function identityOf(transaction: KnexTransaction): Identity {
-  const { txid, client, trxClient } = transaction;
-  return { methods: inherited(transaction), txid, client, trxClient };
-}
+/**
+ * Sends each step by the method that knex, or a subclass, has for it. Those swallow errors and
+ * settle the transaction, so `own` is rewired: it must be one that knex itself will not run.
+ */
+export function commandsOf(own: KnexTransaction, client: Client, connection: Connection): Commands {
+  const { txid } = own;
+  const methods = inherited(own);
+  let response: unknown;
+  let hasFailed = false;
 
-/** Sends steps through knex, so that its events and its debug log tell of them. */
-export function commandsOf(identity: Identity, connection: Connection): Commands {
-  const { txid, client, trxClient, methods } = identity;
-
-  function send(sql: string): Promise<unknown> {
+  function query(sent: Query): Promise<unknown> {
     connection.__knexTxId = txid;
-    const isReusable = trxClient.driverName === "better-sqlite3" && /^(BEGIN|COMMIT);$/.test(sql);
+    const isReusable = client.driverName === "better-sqlite3" && reusable.includes(sent);
     const target = isReusable ? withStatementsKept(connection) : connection;
-    return inherited(trxClient).query.call(trxClient, target, sql).then(responseOf);
+    return inherited(client).query.call(client, target, sent);
   }
 
-  /** knex's steps swallow errors and settle the transaction, so they run on a stand-in for it. */
+  function queryOfStep(_on: Connection, sent: Query): Promise<unknown> {
+    if (hasFailed) return Promise.reject(new Error("An earlier command of this step has failed"));
+    // knex leaves out the comma that MySQL needs between a level and an access mode.
+    const mended = typeof sent === "string" ? sent.replace(levelAndMode, "$1,$2") : sent;
+    return query(mended).then(
+      (result) => {
+        response = responseOf(result);
+        return result;
+      },
+      (error: unknown) => {
+        hasFailed = true;
+        own._rejecter(error);
+        throw error;
+      },
+    );
+  }
+
   function step(name: Step): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      const standIn = Object.assign(Object.create(methods) as KnexTransaction, {
-        txid,
-        client,
-        trxClient,
-        outerTx: client.transacting ? {} : null,
-        doNotRejectOnRollback: true,
-        query: (_connection: Connection, sql: string) => send(sql),
-        _resolver: resolve,
-        _rejecter: (error: unknown) => reject(error ?? new Error(`The ${name} got no answer`)),
-      });
-      Promise.resolve(standIn[name](connection)).then(resolve, reject);
+      hasFailed = false;
+      own._resolver = () => resolve(response);
+      own._rejecter = (error) => reject(error ?? new Error(`The ${name} got no answer`));
+      Promise.resolve(methods[name].call(own, connection)).then(own._resolver, reject);
     });
   }
 
-  return { name: txid, send, step };
+  own.trxClient = Object.assign(copyOf(client), { query: queryOfStep });
+  own.doNotRejectOnRollback = true;
+  return { name: txid, send: (sql) => query(sql).then(responseOf), step };
 }
 
+const levelAndMode = /^(SET TRANSACTION ISOLATION LEVEL [a-z ]+)( READ ONLY;)$/;
+const reusable: readonly Query[] = ["BEGIN;", "COMMIT;"];
 const keeping = new WeakMap<Connection, Connection>();
 
 /** A view of a better-sqlite3 database that prepares a text once. Preparing is most of a BEGIN's time. */

@@ -1,7 +1,13 @@
 import type { Knex } from "knex";
 import type { Transaction } from "../../connection/transaction.js";
 import { commit, rollback, type Settle } from "./endings.js";
-import { type Client, type Connection, type Context, inherited } from "./internals.js";
+import {
+  type Client,
+  type Connection,
+  type Context,
+  inherited,
+  type KnexTransaction,
+} from "./internals.js";
 import type { Template } from "./template.js";
 
 const passedOn: readonly unknown[] = ["start", "query", "query-error", "query-response"];
@@ -11,6 +17,7 @@ export function createHandle(
   template: Template,
   db: Knex,
   connection: Connection,
+  own?: KnexTransaction,
 ): Knex.Transaction {
   const outer = db.client as Client;
   const methods = inherited(outer);
@@ -26,6 +33,7 @@ export function createHandle(
     releaseConnection: () => Promise.resolve(),
     emit(event: string, ...args: unknown[]): boolean {
       if (passedOn.includes(event)) {
+        own?.emit(event, ...args);
         outer.emit(event, ...args);
         handle.emit(event, ...args);
       }

@@ -8,7 +8,13 @@ import { read } from "../../errors/inspect.js";
 export type Callback = (handle: Knex.Transaction) => unknown;
 
 export type Query =
-  string | { readonly sql: string; readonly timeout?: number; readonly cancelOnTimeout?: boolean };
+  | string
+  | {
+      readonly sql: string;
+      bindings?: unknown;
+      readonly timeout?: number;
+      readonly cancelOnTimeout?: boolean;
+    };
 
 export interface Connection extends Partial<Pick<EventEmitter, "on">> {
   /** Why knex will not use the connection again. */
@@ -21,11 +27,12 @@ export interface Connection extends Partial<Pick<EventEmitter, "on">> {
 
 export interface Client extends Pick<EventEmitter, "emit"> {
   readonly driverName: string;
+  readonly dialect: string;
   readonly canCancelQuery: boolean;
   readonly transacting?: boolean;
   readonly config: {
     readonly acquireConnectionTimeout?: number;
-    readonly connectionPool?: unknown;
+    readonly connectionPool?: Client["pool"];
   };
   readonly logger: { warn(message: string): void };
   readonly pool?: Partial<Pick<EventEmitter, "on">>;
@@ -60,22 +67,24 @@ export interface Context {
 type Steps = Record<Step, (connection: Connection, value?: unknown) => unknown>;
 
 /** What knex's `transaction` method returns. */
-export interface KnexTransaction extends Steps, PromiseLike<unknown> {
+export interface KnexTransaction extends Steps, PromiseLike<unknown>, Pick<EventEmitter, "emit"> {
   readonly txid: string;
   readonly client: Client;
   /** The client behind the handle. knex makes it just before it begins. */
-  readonly trxClient: Client;
+  trxClient: Client;
   readonly outerTx?: KnexTransaction | null;
   /** The handle, on newer versions. */
   readonly transactor?: Knex.Transaction;
   readonly readOnly?: boolean;
-  readonly doNotRejectOnRollback?: boolean;
+  doNotRejectOnRollback?: boolean;
   readonly _promise: Promise<unknown>;
-  readonly _resolver: (value: unknown) => void;
-  readonly _rejecter: (error: unknown) => void;
+  _resolver: (value: unknown) => void;
+  _rejecter: (error: unknown) => void;
   _completed: boolean;
   /** knex starts the next savepoint when this resolves. */
   _lastChild: Promise<unknown>;
+  /** Takes a connection, begins, builds a handle and calls back. knex calls it a tick later. */
+  _evaluateContainer: (config: { enforceForeignCheck?: unknown }, callback: Callback) => unknown;
   acquireConnection: (
     config: unknown,
     use: (connection: Connection) => unknown,
@@ -92,6 +101,11 @@ export function checkClient(client: unknown): void {
 
 export function checkTransaction(transaction: unknown): asserts transaction is KnexTransaction {
   check(transaction, [...steps, ...state, "query", "acquireConnection"]);
+}
+
+export function isOutermost(transaction: unknown): transaction is KnexTransaction {
+  const isKnexs = read(transaction, "_evaluateContainer") !== undefined;
+  return isKnexs && !read(read(transaction, "client"), "transacting");
 }
 
 export function contextOf(handle: Knex): Context {

@@ -1,12 +1,14 @@
-import type { Lease } from "../../connection/lease.js";
+import type { Commands, Lease } from "../../connection/lease.js";
 import { read, show } from "../../errors/inspect.js";
-import { borrow } from "../borrow.js";
-import { commandsOf, type Identity } from "./commands.js";
-import type { Client, Connection, KnexTransaction } from "./internals.js";
+import type { Client, Connection } from "./internals.js";
 
-/** The lease of a connection that knex holds until `release` is called. */
-export function leaseOf(identity: Identity, connection: Connection, release: () => unknown): Lease {
-  const { client } = identity;
+/** The lease of a connection that knex holds until `release` is called, or else until its promise settles. */
+export function leaseOf(
+  client: Client,
+  connection: Connection,
+  commands: Commands,
+  release = (): unknown => undefined,
+): Lease {
   const warn = (error: unknown): void =>
     client.logger.warn(`tackle could not stop a statement or connection: ${show(error)}`);
   // With a pool of the user's, knex has no settings for the second connection.
@@ -16,7 +18,7 @@ export function leaseOf(identity: Identity, connection: Connection, release: () 
   return {
     driver: client.driverName,
     connection,
-    commands: commandsOf(identity, connection),
+    commands,
     usesCallbacks: true,
     savepointWait: client.config.acquireConnectionTimeout,
     lost: () => connection.__knex__disposed,
@@ -37,24 +39,11 @@ function listenTo(connection: Connection): void {
 }
 
 /** Tells of the socket of each connection that knex's pool opens: on pg, mysql2 and mysql. */
-export function onSocket({ pool }: Client, listener: (socket: unknown) => void): void {
-  pool?.on?.("createSuccess", (_id: unknown, connection: unknown) => {
+export function onSocket({ pool, config }: Client, listener: (socket: unknown) => void): void {
+  const tell = (connection: unknown): void => {
     const socket = read(read(connection, "connection") ?? connection, "stream");
     listener(socket ?? read(connection, "_socket"));
-  });
-}
-
-type Taken = [connection: Connection, release: () => Promise<unknown>];
-
-/** Takes a connection from the pool as this driver's transactions do: Oracle's mark it as theirs. */
-export function takeConnection(
-  methods: KnexTransaction,
-  client: Client,
-  txid: string,
-): Promise<Taken> {
-  return borrow<Connection, Taken>(
-    (use, fail) =>
-      methods.acquireConnection.call({ client, txid, _rejecter: fail }, undefined, use),
-    (connection, release) => [connection, release],
-  );
+  };
+  pool?.on?.("createSuccess", (_id: unknown, connection: unknown) => tell(connection));
+  for (const event of ["connect", "connection"]) config.connectionPool?.on?.(event, tell);
 }

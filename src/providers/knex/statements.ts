@@ -1,5 +1,6 @@
 import { transactionKey } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
+import { snapshot } from "../mysql2/snapshot.js";
 import { responseOf } from "./commands.js";
 import { type Client, type Connection, inherited, type Query } from "./internals.js";
 import { runStreamed } from "./streams.js";
@@ -22,8 +23,21 @@ export function followStatements(
 
   function run(on: Connection, sent: Query, checkWanted?: () => void): Promise<unknown> {
     if (on !== connection) return Promise.reject(wrongConnection());
-    const send = (): Promise<unknown> => query.call(client, mine(), sent);
-    return transaction.run({ sql: textOf(sent), send, responseIn: responseOf, checkWanted });
+    let isSent = false as boolean;
+    const send = (): Promise<unknown> => {
+      isSent = true;
+      return query.call(client, mine(), sent);
+    };
+    const running = transaction.run({
+      sql: textOf(sent),
+      send,
+      responseIn: responseOf,
+      checkWanted,
+    });
+    // pg reads a statement's values in its turn, and the others when they are asked.
+    const isReadNow = client.dialect === "mysql" || client.dialect === "sqlite3";
+    if (!isSent && isReadNow && typeof sent !== "string") sent.bindings = snapshot(sent.bindings);
+    return running;
   }
 
   /** knex's own timer starts just after this one, and would cancel whatever is running. */

@@ -1,5 +1,7 @@
 import type { Readable } from "node:stream";
+import { bindCallback } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
+import { read } from "../../errors/inspect.js";
 import { flowOf } from "../flows.js";
 
 /**
@@ -12,6 +14,12 @@ export async function runStreamed(
   stream: Readable,
   start: () => Promise<unknown>,
 ): Promise<void> {
+  // The rows come from the socket, and so would every call of a listener, a sink or a transform.
+  for (const name of ["emit", "_transform"]) {
+    const method = read(stream, name) as (...args: unknown[]) => unknown;
+    const inContext = bindCallback(transaction, method);
+    if (inContext !== method) Object.assign(stream, { [name]: inContext });
+  }
   // Older versions of knex leave the source running, and the connection blocked, when a reader quits.
   stream.on("pipe", (source: Readable) => stream.once("close", () => source.destroy()));
 

@@ -1,14 +1,16 @@
 // Puts the engine in charge of the transactions and savepoints that knex opens by itself.
 import type { Knex } from "knex";
-import { callBody, transactionOf } from "../../connection/provider.js";
+import { beginOn, callBody, transactionOf } from "../../connection/provider.js";
 import { alreadyComplete } from "../../connection/refusals.js";
 import { Session } from "../../connection/session.js";
 import { Transaction } from "../../connection/transaction.js";
 import { TxAbortedError } from "../../errors/tx-errors.js";
+import { read } from "../../errors/inspect.js";
 import { attempt, same } from "../../match/attempt.js";
 import { reportStray } from "../../match/observers.js";
 import { holds } from "../../match/walk.js";
-import { commandsOf, identityOf } from "./commands.js";
+import type { TxOptions } from "../../tx/tx-types.js";
+import { commandsOf, copyOf } from "./commands.js";
 import { commit, rollback, type Settle } from "./endings.js";
 import {
   type Callback,
@@ -34,6 +36,30 @@ export async function adopt(handle: Knex.Transaction): Promise<Transaction> {
   return adoptOne(knexTransactionOf(handle), connection, handle);
 }
 
+/** The same for one that knex has begun on behalf of `withTx`, which asked it for `mode`. */
+export async function adoptAsOwn(
+  handle: Knex.Transaction,
+  options: TxOptions,
+  mode: object,
+): Promise<Transaction> {
+  const client = handle.client as Client;
+  if (!client.transacting) {
+    throw new Error("db.transaction gave no transaction; pass a real knex instance");
+  }
+  if (transactionOf(client)) return adopt(handle);
+  const own = knexTransactionOf(handle);
+  if (own.outerTx) return adopt(handle);
+  if (handle.isCompleted()) throw alreadyComplete();
+  if (Object.entries(mode).some(([name, value]) => read(own, name) !== value)) {
+    throw new Error("db.transaction has dropped its options; have its wrapper pass them on");
+  }
+  const connection = await client.acquireConnection();
+  const lease = leaseOf(own.client, connection, commandsOf(copyOf(own), client, connection));
+  const transaction = await beginOn({ ...lease, isBegun: true }, options);
+  follow(own, connection, transaction, handle);
+  return transaction;
+}
+
 function adoptOne(
   own: KnexTransaction,
   connection: Connection,
@@ -42,22 +68,25 @@ function adoptOne(
   const known = transactionOf(own.trxClient);
   if (known) return known;
   const parent = own.outerTx ? adoptOne(own.outerTx, connection) : undefined;
-  const identity = identityOf(own);
-  // knex releases the connection itself, once its promise is settled.
+  const commands = commandsOf(copyOf(own), own.trxClient, connection);
   const session =
     parent?.session ??
-    new Session<Transaction>(
-      leaseOf(identity, connection, () => undefined),
-      {},
-      own.readOnly,
-    );
-  const commands = commandsOf(identity, connection);
+    new Session<Transaction>(leaseOf(own.client, connection, commands), {}, own.readOnly);
   const transaction = new Transaction(session, parent, { commands, isAdopted: true });
+  follow(own, connection, transaction, handle);
+  return transaction;
+}
+
+function follow(
+  own: KnexTransaction,
+  connection: Connection,
+  transaction: Transaction,
+  handle: Knex.Transaction | undefined,
+): void {
   // A savepoint that knex has already opened or queued comes first.
   void transaction.waitForSavepoints(own._lastChild);
   takeOver(own, connection, transaction, () => false);
   followSavepoints(own.trxClient, transaction, handle);
-  return transaction;
 }
 
 export function refuseOracleSavepoints({ driverName }: Client): void {
@@ -126,7 +155,7 @@ function openSavepoint(
   const own = inherited(client).transaction.call(client, body, config, outer);
   void outer._lastChild.then(() => leave());
   own.savepoint = (connection) => {
-    const commands = commandsOf(identityOf(own), connection);
+    const commands = commandsOf(copyOf(own), own.trxClient, connection);
     savepoint = new Transaction(parent.session, parent, {
       commands,
       isInternal,
@@ -157,6 +186,8 @@ function takeOver(
     }
     settledWith = { value };
     (isResolved ? own._resolver : own._rejecter)(value);
+    // The hooks of its own transaction are for `withTx` to run.
+    if (!transaction.parent && !transaction.isAdopted) return;
     // Waiting on a rejected promise would hide that nobody else does.
     if (isResolved && !transaction.parent) void own._promise.then(runHooks, runHooks);
     else runHooks();

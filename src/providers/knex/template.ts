@@ -47,8 +47,8 @@ export function knownTemplate(client: Client): Template | undefined {
 export async function createTemplate(client: Client): Promise<Template> {
   checkClient(client);
   const sample = await new Promise<[Knex.Transaction, KnexTransaction]>((resolve, reject) => {
-    // A handle's client would open a savepoint in the engine.
-    const { transaction: open } = client.transacting ? inherited(client) : client;
+    // What is set on the client itself is for real transactions.
+    const { transaction: open } = inherited(client);
     const config = { enforceForeignCheck: null };
     const transaction: KnexTransaction = open.call(
       client,

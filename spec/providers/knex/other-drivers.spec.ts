@@ -8,8 +8,8 @@ import {
 } from "tackle";
 import { useKnex } from "tackle/knex";
 import { beforeEach, describe, expect, it, onTestFinished, vi } from "vitest";
-import { add, eachDatabase } from "../support/each-database.js";
-import { ignore, rejectionOf } from "../support/helpers.js";
+import { add, eachDatabase } from "../../support/each-database.js";
+import { ignore, rejectionOf } from "../../support/helpers.js";
 
 const boom = new Error("boom");
 

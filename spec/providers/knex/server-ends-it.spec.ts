@@ -2,9 +2,9 @@ import { findError, trapTx, TxAbortedError, TxPartialCommitError, withTx } from 
 import { useKnex } from "tackle/knex";
 import { deadlock, lockTimeout, serializationFailure } from "tackle/sql";
 import { expect } from "vitest";
-import { loseDeadlock } from "../support/deadlock.js";
-import { add, eachDatabase } from "../support/each-database.js";
-import { ignore, rejectionOf } from "../support/helpers.js";
+import { loseDeadlock } from "../../support/deadlock.js";
+import { add, eachDatabase } from "../../support/each-database.js";
+import { ignore, rejectionOf } from "../../support/helpers.js";
 
 const boom = new Error("boom");
 

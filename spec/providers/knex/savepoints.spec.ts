@@ -2,8 +2,8 @@ import { findError, InvalidParameterError, trapTx, TxAbortedError, withTx } from
 import { useKnex } from "tackle/knex";
 import { uniqueViolation } from "tackle/sql";
 import { describe, expect, it, vi } from "vitest";
-import { add, eachDatabase } from "../support/each-database.js";
-import { deferred, ignore, observe, rejectionOf } from "../support/helpers.js";
+import { add, eachDatabase } from "../../support/each-database.js";
+import { deferred, ignore, observe, rejectionOf } from "../../support/helpers.js";
 
 const boom = new Error("boom");
 const nested = (tx, body, options?) => withTx(useKnex(tx), body, options);

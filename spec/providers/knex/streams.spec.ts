@@ -1,7 +1,7 @@
 import { TxAbortedError } from "tackle";
 import { beforeEach, expect, it } from "vitest";
-import { add, eachDatabase } from "../support/each-database.js";
-import { ignore, rejectionOf } from "../support/helpers.js";
+import { add, eachDatabase } from "../../support/each-database.js";
+import { ignore, rejectionOf } from "../../support/helpers.js";
 
 const boom = new Error("boom");
 

@@ -3,8 +3,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { InvalidParameterError, TxOutcomeUnknownError, withTx } from "tackle";
 import { useKnex } from "tackle/knex";
 import { describe, expect, it, vi } from "vitest";
-import { add, eachDatabase } from "../support/each-database.js";
-import { ignore, never, rejectionOf } from "../support/helpers.js";
+import { add, eachDatabase } from "../../support/each-database.js";
+import { ignore, never, rejectionOf } from "../../support/helpers.js";
 
 const reason = new Error("stop");
 

@@ -7,9 +7,9 @@ import { findError, trapTx, TxOutcomeUnknownError, withTx } from "tackle";
 import { useKnex } from "tackle/knex";
 import { uniqueViolation } from "tackle/sql";
 import { describe, expect, it, vi } from "vitest";
-import { deadlockOn } from "../support/deadlock.js";
-import { add, eachDatabase } from "../support/each-database.js";
-import { ignore, rejectionOf } from "../support/helpers.js";
+import { deadlockOn } from "../../support/deadlock.js";
+import { add, eachDatabase } from "../../support/each-database.js";
+import { ignore, rejectionOf } from "../../support/helpers.js";
 
 const boom = new Error("boom");
 
@@ -136,6 +136,18 @@ eachDatabase((t) => {
       await add(tx, 2).timeout(5000, { cancel: true });
     });
     expect(await t.stored()).toEqual([2]);
+  });
+
+  t.on("MariaDB")("reads a waiting statement's values when the driver would", async () => {
+    async function body(tx) {
+      const day = new Date(2030, 0, 1);
+      const slow = tx.raw(t.sleep(0.1)).then();
+      const waiting = tx.raw("select day(?) as n", [day]).then();
+      await sleep(5);
+      day.setDate(2);
+      return (await slow.then(() => waiting))[0][0].n;
+    }
+    expect([await t.db.transaction(body), await t.run(body)]).toEqual([1, 1]);
   });
 
   it("goes on after a stream's consumer fails with EPIPE", async () => {

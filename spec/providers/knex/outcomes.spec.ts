@@ -2,8 +2,8 @@ import { findError, tackle, trapTx, TxAbortedError, TxPartialCommitError } from 
 import { useKnex } from "tackle/knex";
 import { foreignKeyViolation, lockTimeout, uniqueViolation } from "tackle/sql";
 import { expect, it } from "vitest";
-import { add, eachDatabase } from "../support/each-database.js";
-import { ignore, rejectionOf } from "../support/helpers.js";
+import { add, eachDatabase } from "../../support/each-database.js";
+import { ignore, rejectionOf } from "../../support/helpers.js";
 
 const boom = new Error("boom");
 

@@ -4,8 +4,8 @@ import { findError, RollbackError, TxAbortedError, TxOutcomeUnknownError, withTx
 import { useKnex } from "tackle/knex";
 import { connectionLost } from "tackle/sql";
 import { expect, it, vi } from "vitest";
-import { add, eachDatabase } from "../support/each-database.js";
-import { ignore, rejectionOf } from "../support/helpers.js";
+import { add, eachDatabase } from "../../support/each-database.js";
+import { ignore, rejectionOf } from "../../support/helpers.js";
 
 const boom = new Error("boom");
 const writeAndThrow = (tx) => add(tx, 1).then(() => Promise.reject(boom));
@@ -94,6 +94,7 @@ eachDatabase((t) => {
     await t.db.raw("begin");
     await expect(t.run(body)).rejects.toThrow("within a transaction");
     expect(body).not.toHaveBeenCalled();
+    await t.db.raw("rollback");
   });
 
   it("does not run the body when the pool has no connection", async () => {
