@@ -6,6 +6,7 @@ import { specifyRefusals } from "../support/fastify-refusals.js";
 import { listen } from "../support/frameworks.js";
 import { throwing } from "../support/helpers.js";
 import { bearer, bug, compare, handlers, newest, oldest, post } from "./compare.js";
+import { hookScenarios, refusedHeaders } from "./fastify-hooks.js";
 
 const secret = "s".repeat(32);
 const verify = (refuse) => (app) =>
@@ -143,7 +144,9 @@ describe.each([
     await app.route({ method: ["GET", "POST"], url: "/", schema, handler }).ready();
     return app.server;
   }
-  compare(create, scenarios, { comparesLevels: true });
+  compare(create, { ...scenarios, ...hookScenarios }, { comparesLevels: true });
+  // Bare, these end the process on 4.0.
+  if (version !== "4.0") compare(create, refusedHeaders);
 
   it.each([undefined, {}])(
     "logs a client that leaves mid-body as info, with the options %o",

@@ -4,8 +4,9 @@ import { problem } from "tackle/http";
 import { exceptionFilter } from "tackle/nest";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { listen } from "../support/frameworks.js";
-import { ignore, NotFound, throwing } from "../support/helpers.js";
-import { bug, compare, handlers, newest, oldest, post } from "./compare.js";
+import { NotFound, throwing } from "../support/helpers.js";
+import { bug, compare, handlers, nest12, newest, oldest, post } from "./compare.js";
+import { failingOnSend, hookScenarios, refusedHeaders, slowOnSend } from "./fastify-hooks.js";
 
 newest("reflect-metadata");
 
@@ -14,9 +15,11 @@ describe.each([
   ["11.0", "fastify", oldest],
   ["11", "express", newest],
   ["11", "fastify", newest],
-])("Nest %s on %s", (_version, platform, load) => {
+  ["12", "express", nest12],
+  ["12", "fastify", nest12],
+])("Nest %s on %s", (version, platform, load) => {
   const common = load("@nestjs/common");
-  const { NestFactory, APP_GUARD } = load("@nestjs/core");
+  const { NestFactory, APP_FILTER, APP_GUARD } = load("@nestjs/core");
   const { ThrottlerGuard, ThrottlerModule } = load("@nestjs/throttler");
   const Adapter = load(`@nestjs/platform-${platform}`)[
     platform === "express" ? "ExpressAdapter" : "FastifyAdapter"
@@ -64,6 +67,31 @@ describe.each([
       status: 409,
       shows: "taken",
     },
+    "an HttpException whose body hides a member from JSON": {
+      route: throwing(
+        new common.ConflictException({
+          message: "secret",
+          hash: "secret",
+          toJSON: () => ({ id: 7 }),
+        }),
+      ),
+      status: 409,
+      shows: '"id":7',
+    },
+    "an HttpException with a status of 200": {
+      route: throwing(new common.HttpException("Already done", 200)),
+      status: 200,
+      shows: '{"statusCode":200,"message":"Already done"}',
+    },
+    "an HttpException with a status of 302": {
+      route: throwing(new common.HttpException({ url: "/in" }, 302)),
+      status: 302,
+      shows: '{"url":"/in"}',
+    },
+    "an HttpException with a status of 304": {
+      route: throwing(new common.HttpException("", 304)),
+      status: 304,
+    },
     "a deliberate 503": {
       route: throwing(new common.ServiceUnavailableException("secret")),
       status: 503,
@@ -83,14 +111,17 @@ describe.each([
       module: { middleware: throwing(new common.UnauthorizedException()) },
       status: 401,
     },
-    throttler: {
-      module: {
-        imports: [ThrottlerModule.forRoot([{ limit: 1, ttl: 60_000 }])],
-        providers: [{ provide: APP_GUARD, useClass: ThrottlerGuard }],
+    // The throttler that is installed loads Nest 11.
+    ...(version !== "12" && {
+      throttler: {
+        module: {
+          imports: [ThrottlerModule.forRoot([{ limit: 1, ttl: 60_000 }])],
+          providers: [{ provide: APP_GUARD, useClass: ThrottlerGuard }],
+        },
+        times: 2,
+        status: 429,
       },
-      times: 2,
-      status: 429,
-    },
+    }),
   });
 
   async function ask(scenario) {
@@ -130,14 +161,83 @@ describe.each([
     });
   });
 
-  it("leaves other transports' errors alone", () => {
-    const error = new NotFound();
-    expect(() =>
-      exceptionFilter(handlers, { log: ignore }).catch(error, { getType: () => "graphql" }),
-    ).toThrow(error);
+  it("hides the message of a caught error that an HttpException has for its body", async () => {
+    const route = throwing(new common.BadRequestException(new Error("secret")));
+    const bare = await (await listen(await create({ route }, {})))();
+    expect(await bare.text()).not.toContain("secret");
+    expect((await ask({ route })).body).toEqual({ title: "Bad Request", status: 400 });
+  });
+
+  it("leaves the app's own filters their errors when it is the root module's first provider", async () => {
+    class Teapot extends Error {}
+    class Own {
+      catch(_error, host) {
+        host.switchToHttp().getResponse().status(418).send({});
+      }
+    }
+    common.Catch(Teapot)(Own);
+    const own = { provide: APP_FILTER, useClass: Own };
+    const ours = { provide: APP_FILTER, useValue: exceptionFilter(handlers) };
+    class Feature {}
+    common.Module({ providers: [own] })(Feature);
+    for (const app of [
+      { module: { providers: [ours, own] } },
+      { module: { providers: [ours], imports: [Feature] } },
+      { module: { providers: [ours] }, setUp: (app) => app.useGlobalFilters(new Own()) },
+    ]) {
+      const thrown = [new Teapot(), new NotFound()];
+      const request = await listen(
+        await create({ ...app, route: () => Promise.reject(thrown.shift()) }, {}),
+      );
+      expect([(await request()).status, (await request()).status]).toEqual([418, 404]);
+    }
+  });
+
+  it("gives format the members of an HttpException, and answers a thrown Response", async () => {
+    const thrown = [
+      new common.NotFoundException("No such user"),
+      Response.json(1, { status: 202 }),
+    ];
+    const options = { format: ({ status, detail }) => [status, detail] };
+    const route = () => Promise.reject(thrown.shift());
+    const request = await listen(await create({ route }, { options }));
+    expect([await (await request()).json(), (await request()).status]).toEqual([
+      [404, "No such user"],
+      202,
+    ]);
   });
 
   if (platform === "fastify") {
+    const onFastify = (setUp) => (app) => setUp(app.getHttpAdapter().getInstance());
+    compare(
+      create,
+      Object.fromEntries(
+        Object.entries(hookScenarios).map(([name, scenario]) => [
+          name,
+          { ...scenario, setUp: onFastify(scenario.setUp) },
+        ]),
+      ),
+    );
+
+    it("answers 500 after a header that Node refuses", async () => {
+      const setUp = onFastify(refusedHeaders["a header value that Node refuses"].setUp);
+      expect(await ask({ setUp })).toMatchObject({
+        status: 500,
+        logged: [[{ code: "ERR_INVALID_CHAR" }, "http"]],
+      });
+    });
+
+    it.each([
+      ["waits", slowOnSend, 404],
+      ["fails once", failingOnSend(1), 500],
+      ["fails twice", failingOnSend(2), 500],
+    ])("answers when an onSend hook %s", async (_name, setUp, status) => {
+      for (const chain of [handlers, tackle(NotFound).with(async () => problem(404))]) {
+        const route = throwing(new NotFound());
+        expect((await ask({ setUp: onFastify(setUp), route, chain })).status).toBe(status);
+      }
+    });
+
     it("stops a request that a Fastify hook refuses with reply.send(error)", async () => {
       const refuse = async (_request, reply) => void reply.send(new NotFound());
       const setUp = (app) => app.getHttpAdapter().getInstance().addHook("onRequest", refuse);

@@ -1,8 +1,10 @@
 import { requireFunction } from "../errors/invalid-parameter-error.js";
 import { attempt } from "../match/attempt.js";
 import type { Chain } from "../match/handler-types.js";
-import { isProblem, type Problem, toResponse } from "./problem.js";
-import { type BoundaryOptions, Responder, settingsOf } from "./respond.js";
+import { isProblem, type Problem } from "./problem.js";
+import { toResponse } from "./render.js";
+import { Responder } from "./respond.js";
+import { type BoundaryOptions, settingsOf } from "./settings.js";
 
 /**
  * Puts a fetch handler under a chain. The handlers' context is the `Request`. The fetch
@@ -10,7 +12,7 @@ import { type BoundaryOptions, Responder, settingsOf } from "./respond.js";
  *
  * @example
  * ```ts
- * const handlers = tackle(SyntaxError).with(() => problem(400));
+ * const handlers = tackle(SyntaxError).with(() => problem(400)).nearest();
  * export default boundary(handlers, async (request) => Response.json(await request.json()));
  * ```
  */

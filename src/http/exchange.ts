@@ -1,4 +1,5 @@
 import type { Problem } from "./problem.js";
+import type { Rendered } from "./render.js";
 
 export type Answer = Problem | Response;
 
@@ -23,8 +24,8 @@ export interface Exchange<Context> {
   answered?(): number | Promise<number> | undefined;
   /** Whether it is too late for another response. */
   started?(): boolean;
-  abort?(): void;
-  send(answer: Answer): unknown;
+  abort?(): unknown;
+  send(answer: Rendered | Response): unknown;
   /** Hands the error to the framework. */
   pass(): unknown;
 }

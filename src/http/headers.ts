@@ -1,11 +1,26 @@
+export type Header = [name: string, value: string];
+
 const aboutTheBody =
   /^(content-(digest|disposition|encoding|language|length|location|md5|range|type)|digest|etag|expires|last-modified|repr-digest|trailer|transfer-encoding)$/;
 
-/** Whether a header, set before the error, describes the body that will now not be sent. */
+export function isHeaderName(name: string): boolean {
+  return /^[\w!#$%&'*+.^`|~-]+$/.test(name);
+}
+
+/** As strict as Node, which refuses control characters that `Headers` and Fastify take. */
+export function isHeaderValue(value: unknown): boolean {
+  return !/[^\t\x20-\x7e\x80-\xff]/.test(String(value));
+}
+
+/**
+ * Whether a header that was set before the error must go: it describes the body that will now not
+ * be sent, or it cannot be sent at all, which may be what the error is about.
+ */
 export function isAbandoned(name: string, value: unknown): boolean {
+  if (!isHeaderName(name) || !isHeaderValue(value)) return true;
   // Permission to cache was for the success. A ban is policy, and holds for the error too.
   if (name === "cache-control") return !/no-store|no-cache/.test(String(value));
-  return aboutTheBody.test(name);
+  return value === undefined || aboutTheBody.test(name);
 }
 
 /** Whether a header is about one connection. HTTP/2 has none of these. */

@@ -2,7 +2,8 @@
 import { isObject, read } from "../errors/inspect.js";
 import { isError } from "../match/instance.js";
 import type { Answer, Host } from "./exchange.js";
-import { isErrorStatus, isProblem, problem, type ProblemMembers } from "./problem.js";
+import { isErrorStatus, isProblem, problem } from "./problem.js";
+import { isOwnResponse } from "./responses.js";
 
 type Fields = Readonly<Record<string, unknown>>;
 type Mark = (error: Error & Fields) => boolean;
@@ -21,7 +22,7 @@ const withPublicMessage: Record<string, Mark> = {
     typeof error.validationContext === "string" ||
     String(error.code).startsWith("FST_") ||
     (error.name === "SyntaxError" && error.statusCode === 400 && error.status === undefined),
-  "Hono and Nest": (error) => typeof error.getResponse === "function",
+  Hono: (error) => typeof error.getResponse === "function",
 };
 
 /** Errors whose status and headers are for the client, and whose message may not be. */
@@ -39,8 +40,9 @@ const withPrivateMessage: Record<string, Mark> = {
 
 /** The answer that a thrown value itself asks for, if it is of a kind that may. */
 export function knownAnswer(thrown: unknown, host: Host | undefined): Answer | undefined {
-  if (isProblem(thrown)) return thrown;
+  if (isProblem(thrown) || isOwnResponse(thrown)) return thrown;
   if (!isObject(thrown)) return undefined;
+  if (isNestException(thrown)) return nestAnswer(thrown);
   // The first releases of Fastify 4 put a failed schema's status on the reply alone.
   const status = thrown.statusCode ?? thrown.status ?? (thrown.validationContext ? 400 : undefined);
   const hasMark = (marks: Record<string, Mark>): boolean =>
@@ -57,7 +59,9 @@ export function knownAnswer(thrown: unknown, host: Host | undefined): Answer | u
     return undefined;
   }
   const isShown = status < 500 && (thrown.expose ?? isPublic) === true;
-  return problem(status, isShown ? membersOf(thrown) : {}, { headers: headersOf(thrown) });
+  return problem(status, isShown ? { detail: detailOf(thrown) } : {}, {
+    headers: headersOf(thrown),
+  });
 }
 
 /** The answer under `trustStatus`: any error's status, or else the response's. */
@@ -75,11 +79,34 @@ export function ownResponse(thrown: unknown): Response | undefined {
   return isHonoException(thrown) ? (callMethod(thrown, "getResponse") as Response) : undefined;
 }
 
-/** The JSON that Nest's HttpException would answer with by itself. */
-export function nestBody(thrown: unknown): Fields | undefined {
-  if (!hasMethod(thrown, "getStatus") || !hasMethod(thrown, "getResponse")) return undefined;
-  const body = callMethod(thrown, "getResponse");
-  return isObject(body) ? body : { statusCode: callMethod(thrown, "getStatus"), message: body };
+export function isNestException(thrown: unknown): boolean {
+  return isError(thrown) && hasMethod(thrown, "getStatus") && hasMethod(thrown, "getResponse");
+}
+
+/** What Nest's own filter would answer an HttpException with. */
+export function nestResponse(exception: unknown): Response {
+  const status = Number(callMethod(exception, "getStatus"));
+  if ([204, 205, 304].includes(status)) return new Response(null, { status });
+  return Response.json(nestBody(exception), { status });
+}
+
+function nestAnswer(exception: Fields): Answer {
+  const status = callMethod(exception, "getStatus");
+  if (!isErrorStatus(status)) return nestResponse(exception);
+  const options = { headers: headersOf(exception) };
+  if (status >= 500 || (exception.expose ?? true) !== true) return problem(status, {}, options);
+  // Only what Nest would serialise: not a wrapped error's message, nor what a `toJSON` leaves out.
+  const body: unknown = JSON.parse(JSON.stringify(nestBody(exception)));
+  // Nest's clients read `message`, which is where its validation messages are.
+  const members = isObject(body) && !Array.isArray(body) ? body : { message: body };
+  return problem(status, { detail: detailOf(members), ...members }, options);
+}
+
+function nestBody(exception: unknown): unknown {
+  const body = callMethod(exception, "getResponse");
+  if (isObject(body)) return body;
+  const statusCode = callMethod(exception, "getStatus");
+  return { statusCode, message: body, errorCode: read(exception, "errorCode") };
 }
 
 function isHonoException(thrown: unknown): boolean {
@@ -102,11 +129,8 @@ function isPlain(thrown: Fields): boolean {
   return ["status", "request", "requestId", "response"].every((key) => thrown[key] === undefined);
 }
 
-function membersOf(error: Fields): ProblemMembers {
-  const detail = typeof error.message === "string" && error.message ? error.message : undefined;
-  const body = nestBody(error);
-  // Nest's clients read `message`, which is where its validation messages are.
-  return Array.isArray(body) ? { detail, message: body } : { detail, ...body };
+function detailOf({ message }: Fields): string | undefined {
+  return typeof message === "string" && message ? message : undefined;
 }
 
 function headersOf(error: unknown): [string, string][] {

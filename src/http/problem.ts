@@ -1,5 +1,6 @@
 import { isObject, read } from "../errors/inspect.js";
 import { invalid } from "../errors/invalid-parameter-error.js";
+import { isHeaderName, isHeaderValue } from "./headers.js";
 import { statusPhrase } from "./status-phrases.js";
 
 /** The members of RFC 9457, and any of your own. */
@@ -27,6 +28,34 @@ export interface Problem {
 /** Registered, so that the ESM and CommonJS builds know each other's problems. */
 const brand = /* @__PURE__ */ Symbol.for("tackle.Problem");
 
+/** Most problems have no header, so their `Headers` is made only if someone asks for it. */
+class Described implements Problem {
+  declare readonly headers: Headers;
+  #headers: Headers | undefined;
+
+  /** An own property, so that a copy made by spreading has it. */
+  static readonly #lazyHeaders = {
+    enumerable: true,
+    get(this: Described): Headers {
+      return (this.#headers ??= new Headers());
+    },
+  };
+
+  constructor(
+    readonly status: number,
+    readonly members: Problem["members"],
+    headers: Headers | undefined,
+  ) {
+    this.#headers = headers;
+    (this as Record<symbol, unknown>)[brand] = true;
+    Object.freeze(Object.defineProperty(this, "headers", Described.#lazyHeaders));
+  }
+
+  static headersOf(described: Problem): Headers | undefined {
+    return #headers in described ? described.#headers : described.headers;
+  }
+}
+
 /**
  * Describes an RFC 9457 response, for a handler to return or a route to throw.
  *
@@ -38,7 +67,7 @@ const brand = /* @__PURE__ */ Symbol.for("tackle.Problem");
 export function problem(
   status: number,
   members: ProblemMembers = {},
-  { headers = {} }: ProblemOptions = {},
+  { headers }: ProblemOptions = {},
 ): Problem {
   if (!isErrorStatus(status)) {
     throw invalid("status", status, "pass a status from 400 to 599, or return a Response");
@@ -47,13 +76,8 @@ export function problem(
   if (!isObject(given) || Array.isArray(given)) {
     throw invalid("members", members, "pass an object, such as { detail }");
   }
-  const described = {
-    [brand]: true,
-    status,
-    members: { ...members, title: members.title ?? statusPhrase(status), status },
-    headers: checkedHeaders(headers),
-  };
-  return Object.freeze(described);
+  const filled = { ...members, title: members.title ?? statusPhrase(status), status };
+  return new Described(status, filled, headers === undefined ? undefined : checkedHeaders(headers));
 }
 
 export function isErrorStatus(status: unknown): status is number {
@@ -64,28 +88,16 @@ export function isProblem(value: unknown): value is Problem {
   return read(value, brand) === true;
 }
 
-/** Throws if the members cannot be serialised. */
-export function serialise(described: Problem): { headers: Headers; body: string } {
-  const headers = new Headers(described.headers);
-  for (const name of ["content-length", "content-encoding"]) headers.delete(name);
-  headers.set("content-type", "application/problem+json");
-  // A member called `toJSON` would replace the whole body, `status` included.
-  return { headers, body: JSON.stringify({ ...described.members, toJSON: undefined }) };
-}
-
-export function toResponse(answer: Problem | Response): Response {
-  if (!isProblem(answer)) return answer;
-  const { headers, body } = serialise(answer);
-  return new Response(body, { status: answer.status, headers });
+/** A problem's headers, or `undefined` if it is known to have none. */
+export function headersOfProblem(described: Problem): Headers | undefined {
+  return Described.headersOf(described);
 }
 
 function checkedHeaders(given: NonNullable<ProblemOptions["headers"]>): Headers {
   const headers = new Headers();
   for (const [name, value] of Symbol.iterator in given ? given : Object.entries(given)) {
-    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name)) {
-      throw invalid("headers", name, "use a valid header name");
-    }
-    if (/[^\t\x20-\x7e\x80-\xff]/.test(value)) {
+    if (!isHeaderName(name)) throw invalid("headers", name, "use a valid header name");
+    if (!isHeaderValue(value)) {
       const mend = "a header holds one line of Latin-1 text, so encode the value first";
       throw invalid(`headers["${name}"]`, value, mend);
     }

@@ -1,54 +1,23 @@
-import { isObject, read, show } from "../errors/inspect.js";
-import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
+import { outline, read, show } from "../errors/inspect.js";
 import { attempt, same } from "../match/attempt.js";
-import { failuresBeside } from "../match/beside.js";
+import { failuresBeside, noFailures } from "../match/beside.js";
 import { handle } from "../match/dispatch.js";
-import type { Chain } from "../match/handler-types.js";
-import { rulesOf } from "../match/handlers.js";
 import { report } from "../match/observers.js";
-import { type Found, type Rules, search } from "../match/search.js";
+import { type Found, search } from "../match/search.js";
 import { holds } from "../match/walk.js";
 import type { Answer, Exchange } from "./exchange.js";
 import { knownAnswer, trustedAnswer } from "./known-errors.js";
-import { isProblem, problem } from "./problem.js";
-
-export interface BoundaryOptions<Context> {
-  /**
-   * Gets each error that was answered with 500 or above or that aborted a response, and each
-   * failure that no rule matched beside a handled one.
-   */
-  readonly log?: ((thrown: unknown, context: Context) => unknown) | undefined;
-  /**
-   * Lets any unmatched error keep a `status` or `statusCode` from 400 to 599, or the one that was
-   * set on the response. Off by default, as an HTTP client's errors have a status too.
-   */
-  readonly trustStatus?: boolean | undefined;
-}
-
-/** What an adapter is made with. */
-export interface Settings<Context> extends BoundaryOptions<Context> {
-  readonly rules: Rules;
-}
-
-export function settingsOf<Context>(
-  handlers: Chain<unknown, Context>,
-  options: BoundaryOptions<Context> = {},
-): Settings<Context> {
-  const rules = rulesOf("handlers", handlers);
-  if (typeof options === "function") throw invalid("options", options, "pass { log }");
-  const { log, trustStatus } = options;
-  if (log !== undefined) requireFunction("options.log", log);
-  if (trustStatus !== undefined && typeof trustStatus !== "boolean") {
-    throw invalid("options.trustStatus", trustStatus, "pass a boolean");
-  }
-  return { rules, log, trustStatus };
-}
+import { isProblem, problem, type Problem } from "./problem.js";
+import { render, renderAs, type Rendered } from "./render.js";
+import { isResponse, requireSendable } from "./responses.js";
+import type { Settings } from "./settings.js";
 
 /** What every adapter does with an error. It is synchronous if the handler and the exchange are. */
 export class Responder<Context> {
   private isLogged = false;
+  private hasFormatFailed = false;
   /** The failures beside the match, which are logged if the whole error is not. */
-  private beside: readonly unknown[] = [];
+  private beside: readonly unknown[] = noFailures;
 
   constructor(
     private readonly settings: Settings<Context>,
@@ -65,9 +34,20 @@ export class Responder<Context> {
     } catch (failure) {
       return this.stop(failure);
     }
+    if (found) settings.checkOrder(thrown, found);
     if (found && !found.handler) return exchange.pass();
-    exchange.reset?.();
+    try {
+      exchange.reset?.();
+    } catch (failure) {
+      report(thrown, thrown, exchange.context);
+      return this.failBeside(failure);
+    }
     return found ? this.runHandler(found) : this.answerUnmatched();
+  }
+
+  /** Fails with one value that holds both the original error and the failure to answer it. */
+  failBeside(failure: unknown): unknown {
+    return this.fail(both(this.thrown, failure));
   }
 
   /** Sends an answer, and logs it if it is a server's error. */
@@ -121,20 +101,32 @@ export class Responder<Context> {
       }
       if (status) return void status.then((final) => this.answered(final));
       const mend = "return a problem() or a Response, or answer through the context";
-      throw new Error(`The handler for ${show(thrown)} gave no answer; ${mend}`, { cause: thrown });
+      throw new Error(`The handler for ${describe(thrown)} gave no answer; ${mend}`, {
+        cause: thrown,
+      });
     }
     if (exchange.started?.()) throw new Error("A handler returned an answer after sending headers");
-    if (read(answer, "bodyUsed")) {
-      throw new Error("A handler returned a used Response; make a new one each time");
-    }
+    if (!isProblem(answer)) requireSendable(answer);
+    const outgoing = isProblem(answer) ? this.render(answer) : answer;
     return attempt(
-      () => exchange.send(answer),
+      () => exchange.send(outgoing),
       (sent) => {
         this.answered(answer.status);
         return sent;
       },
       (failure) => this.failBeside(failure),
     );
+  }
+
+  private render(described: Problem): Rendered {
+    const { format } = this.settings;
+    if (!format || this.hasFormatFailed) return render(described);
+    try {
+      return renderAs(format, described, this.exchange.context);
+    } catch (failure) {
+      this.hasFormatFailed = true;
+      throw failure;
+    }
   }
 
   private answered(status: number): void {
@@ -148,21 +140,29 @@ export class Responder<Context> {
     return this.fail(error);
   }
 
-  /** Fails with one value that holds both the original error and the failure to answer it. */
-  private failBeside(failure: unknown): unknown {
-    const { thrown } = this;
-    if (holds(failure, thrown)) return this.fail(failure);
-    const message = `Answering ${show(thrown)} failed with ${show(failure)}`;
-    return this.fail(new AggregateError([thrown, failure], message));
-  }
-
   /** Logs the error, and gives the client a plain 500 or a broken connection. */
   private fail(error: unknown): unknown {
     const { exchange } = this;
+    if (exchange.started?.()) {
+      this.log(error);
+      return exchange.abort?.();
+    }
+    let plain: Rendered;
+    try {
+      plain = this.render(problem(500));
+    } catch (failure) {
+      return this.fail(both(error, failure));
+    }
     this.log(error);
-    if (exchange.started?.()) return exchange.abort?.();
-    exchange.reset?.();
-    return exchange.send(problem(500));
+    try {
+      exchange.reset?.();
+      return exchange.send(plain);
+    } catch (failure) {
+      // Something of the app's fails on every response, and only a reset can end this one.
+      this.log(failure);
+      if (!exchange.abort) throw failure;
+      return exchange.abort();
+    }
   }
 
   private log(error: unknown): void {
@@ -177,11 +177,16 @@ export class Responder<Context> {
   }
 }
 
-/** Not `instanceof` alone: Hono's Node server replaces the global class. */
-function isResponse(value: unknown): value is Response {
-  return (
-    isObject(value) && (value instanceof Response || read(value, Symbol.toStringTag) === "Response")
-  );
+function both(error: unknown, failure: unknown): unknown {
+  if (holds(failure, error)) return failure;
+  const message = `Answering ${describe(error)} failed with ${describe(failure)}`;
+  return new AggregateError([error, failure], message);
+}
+
+/** A thrown object that is no error may hold headers, whose values are not for a message. */
+function describe(value: unknown): string {
+  const isData = typeof value === "object" && typeof read(value, "message") !== "string";
+  return isData ? outline(value) : show(value);
 }
 
 function logToConsole(thrown: unknown): void {

@@ -1,6 +1,7 @@
 import type { ErrorRequestHandler, Request, Response } from "express";
 import type { Chain } from "../../match/handler-types.js";
-import { type BoundaryOptions, Responder, settingsOf } from "../respond.js";
+import { Responder } from "../respond.js";
+import { type BoundaryOptions, settingsOf } from "../settings.js";
 import { expressExchange } from "./express-exchange.js";
 
 /** The context that handlers get from Express. */
@@ -17,7 +18,7 @@ export interface ExpressContext {
  * import express from "express";
  * import { errorHandler } from "tackle/express";
  *
- * express().use(errorHandler(tackle(RangeError).with(() => problem(422))));
+ * express().use(errorHandler(tackle(RangeError).with(() => problem(422)).nearest()));
  * ```
  */
 export function errorHandler(

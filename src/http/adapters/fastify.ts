@@ -1,8 +1,12 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
+import { read } from "../../errors/inspect.js";
+import { isThenable } from "../../match/attempt.js";
 import type { Chain } from "../../match/handler-types.js";
-import { type BoundaryOptions, Responder, settingsOf } from "../respond.js";
+import { Responder } from "../respond.js";
+import { type BoundaryOptions, settingsOf } from "../settings.js";
 import { fastifyExchange } from "./fastify-exchange.js";
-import { reserveReply } from "./fastify-reply.js";
+import { positionOf, Reservation } from "./fastify-reply.js";
+import { viewOf } from "./fastify-view.js";
 
 /** The context that handlers get from Fastify. */
 export interface FastifyContext {
@@ -25,7 +29,7 @@ type ErrorHandler = (
  * import fastify from "fastify";
  * import { errorHandler } from "tackle/fastify";
  *
- * fastify().setErrorHandler(errorHandler(tackle(RangeError).with(() => problem(422))));
+ * fastify().setErrorHandler(errorHandler(tackle(RangeError).with(() => problem(422)).nearest()));
  * ```
  */
 export function errorHandler(
@@ -37,19 +41,56 @@ export function errorHandler(
   options?: BoundaryOptions<FastifyContext>,
 ): (thrown: unknown, request: never, reply: never) => Promise<unknown> {
   const settings = settingsOf(handlers, options);
-  return async (thrown, request: FastifyRequest, original: FastifyReply) => {
-    const reserved = reserveReply(original);
-    const { reply } = reserved;
-    const exchange = {
-      ...fastifyExchange(reserved),
-      context: { request, reply },
-      pass() {
-        if (thrown instanceof Error) return void reply.send(thrown);
-        // `send` would answer 200 with it. Only a throw brings one here, and that stops the hooks.
-        reserved.release();
-        throw thrown;
+  return (thrown, request: FastifyRequest, reply: FastifyReply) => {
+    const reservation = new Reservation(reply);
+    let rejection: Promise<unknown> | undefined;
+    const responder: Responder<FastifyContext> = new Responder(
+      settings,
+      {
+        ...fastifyExchange(reservation),
+        context: { request, reply: viewOf(reservation) },
+        pass() {
+          if (thrown instanceof Error) passOn(() => reply.send(thrown));
+          // `send` would answer 200 with anything else. Only a rejection marks it as an error.
+          else rejection = rejecting(thrown, passOn);
+        },
       },
-    };
-    await new Responder(settings, exchange, thrown).respond();
+      thrown,
+    );
+
+    function passOn(work: () => unknown): void {
+      const handOver = (): void => {
+        try {
+          reservation.handOver(work);
+        } catch (failure) {
+          responder.failBeside(failure);
+        }
+      };
+      // The reply is open while an async handler works, so first the code that failed must stop.
+      if (isNextHandlerAsync(reply)) setImmediate(handOver);
+      else handOver();
+    }
+
+    const result = reservation.lend(() => responder.respond());
+    if (rejection) return rejection;
+    // Fastify sends an empty answer if this resolves while the reply looks unanswered.
+    if (!isThenable(result)) return reservation.over();
+    return Promise.resolve(result).then(() => reservation.over());
   };
+}
+
+function isNextHandlerAsync(reply: FastifyReply): boolean {
+  return read(read(positionOf(reply), "func"), Symbol.toStringTag) === "AsyncFunction";
+}
+
+/**
+ * A rejected promise that calls its listener through `passOn`. A real one would call it a tick
+ * later, and the reply would have to be open to the code that failed until then.
+ */
+function rejecting(thrown: unknown, passOn: (work: () => unknown) => void): Promise<unknown> {
+  const then = (_fulfilled: unknown, rejected?: (thrown: unknown) => unknown): Promise<unknown> =>
+    new Promise((resolve, reject) => {
+      passOn(() => (rejected ? resolve(rejected(thrown)) : reject(thrown)));
+    });
+  return Object.assign(Object.create(Promise.prototype) as Promise<unknown>, { then });
 }

@@ -1,12 +1,11 @@
 import type { Context } from "hono";
 import type { Chain } from "../../match/handler-types.js";
 import type { Exchange } from "../exchange.js";
-import { combine, isAbandoned } from "../headers.js";
+import { combine, type Header, isAbandoned } from "../headers.js";
 import { ownResponse } from "../known-errors.js";
-import { toResponse } from "../problem.js";
-import { type BoundaryOptions, Responder, settingsOf } from "../respond.js";
-
-type Header = [name: string, value: string];
+import { toResponse } from "../render.js";
+import { Responder } from "../respond.js";
+import { type BoundaryOptions, settingsOf } from "../settings.js";
 
 /**
  * The `onError` handler for a chain. The handlers' context is Hono's `c`.
@@ -16,7 +15,7 @@ type Header = [name: string, value: string];
  * import { Hono } from "hono";
  * import { errorHandler } from "tackle/hono";
  *
- * new Hono().onError(errorHandler(tackle(RangeError).with(() => problem(422))));
+ * new Hono().onError(errorHandler(tackle(RangeError).with(() => problem(422)).nearest()));
  * ```
  */
 export function errorHandler<C extends Context = Context>(

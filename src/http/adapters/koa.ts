@@ -4,7 +4,8 @@ import { PanicError } from "../../errors/panic-error.js";
 import type { Chain } from "../../match/handler-types.js";
 import { asError } from "../../match/instance.js";
 import type { Exchange } from "../exchange.js";
-import { type BoundaryOptions, Responder, settingsOf } from "../respond.js";
+import { Responder } from "../respond.js";
+import { type BoundaryOptions, settingsOf } from "../settings.js";
 import { finalStatus, nodeExchange } from "./node-exchange.js";
 
 /** The context that handlers get from Koa: its `ctx`. */
@@ -18,7 +19,7 @@ export type KoaContext = Context;
  * import Koa from "koa";
  * import { errorHandler } from "tackle/koa";
  *
- * new Koa().use(errorHandler(tackle(RangeError).with(() => problem(422))));
+ * new Koa().use(errorHandler(tackle(RangeError).with(() => problem(422)).nearest()));
  * ```
  */
 export function errorHandler(
@@ -38,7 +39,7 @@ export function errorHandler(
 function exchangeOf(ctx: Context, thrown: unknown): Exchange<Context> {
   const node = nodeExchange(ctx.res, (status, body) => {
     const isTyped = ctx.res.hasHeader("content-type");
-    ctx.body = body;
+    ctx.body = typeof body === "string" ? Buffer.from(body) : body;
     ctx.status = status;
     if (!isTyped) ctx.remove("content-type");
   });

@@ -5,22 +5,25 @@ import type { ServerResponse } from "node:http";
 import { read } from "../../errors/inspect.js";
 import type { Chain } from "../../match/handler-types.js";
 import type { Exchange, HostExchange } from "../exchange.js";
-import { nestBody } from "../known-errors.js";
-import { type BoundaryOptions, Responder, settingsOf } from "../respond.js";
+import { isNestException, nestResponse } from "../known-errors.js";
+import { Responder } from "../respond.js";
+import { type BoundaryOptions, settingsOf } from "../settings.js";
 import { expressExchange } from "./express-exchange.js";
 import { fastifyExchange } from "./fastify-exchange.js";
-import { reserveReply } from "./fastify-reply.js";
+import { Reservation } from "./fastify-reply.js";
+import { viewOf } from "./fastify-view.js";
+import { leaveToNest } from "./nest-transports.js";
 import { nodeExchange } from "./node-exchange.js";
 
 /**
  * The exception filter for a chain, on Express or Fastify. The handlers' context is Nest's
- * `ArgumentsHost`.
+ * `ArgumentsHost`. Register it before the app's other filters, as Nest asks the last one first.
  *
  * @example
  * ```ts
  * import { exceptionFilter } from "tackle/nest";
  *
- * nestApp.useGlobalFilters(exceptionFilter(tackle(NotFound).with(() => problem(404))));
+ * nestApp.useGlobalFilters(exceptionFilter(tackle(NotFound).with(() => problem(404)).nearest()));
  * ```
  */
 export function exceptionFilter(
@@ -29,42 +32,35 @@ export function exceptionFilter(
 ): ExceptionFilter {
   const settings = settingsOf(handlers, options);
   // Nest's own filter is behind this one, out of reach, so a chain of that one rule stands in.
-  const asNestWould = {
-    ...settings,
-    rules: { list: [{ test: isNestException, handler: answer }] },
-  };
+  const test = (value: unknown, isThrown: boolean): boolean => isThrown && isNestException(value);
+  const asNestWould = { ...settings, rules: { list: [{ test, handler: nestResponse }] } };
+
+  function respond(thrown: unknown, host: ArgumentsHost, platform: HostExchange): unknown {
+    const exchange: Exchange<ArgumentsHost> = {
+      ...platform,
+      context: host,
+      pass: () => new Responder(asNestWould, exchange, thrown).respond(),
+    };
+    return new Responder(settings, exchange, thrown).respond();
+  }
 
   return {
     catch(thrown: unknown, host) {
-      // GraphQL and the other transports have no response to write to.
-      if (host.getType() !== "http") throw thrown;
-      const exchange: Exchange<ArgumentsHost> = {
-        ...platformExchange(host),
-        context: host,
-        pass: () => new Responder(asNestWould, exchange, thrown).respond(),
-      };
-      return new Responder(settings, exchange, thrown).respond();
+      if (host.getType() !== "http") return leaveToNest(thrown, host);
+      const args = host.getArgs<unknown[]>();
+      const [request, response] = args;
+      if (!read(response, "raw")) return respond(thrown, host, plainExchange(request, response));
+
+      const reservation = new Reservation(response as FastifyReply);
+      // The host was made for this one exception, and is how a handler reaches the reply.
+      args[1] = viewOf(reservation);
+      const platform = { ...fastifyExchange(reservation), note: undefined };
+      return reservation.lend(() => respond(thrown, host, platform));
     },
   };
 }
 
-function isNestException(value: unknown, isThrown: boolean): boolean {
-  return isThrown && nestBody(value) !== undefined;
-}
-
-function answer(exception: unknown): Response {
-  return Response.json(nestBody(exception), { status: Number(read(exception, "status")) });
-}
-
-function platformExchange(host: ArgumentsHost): HostExchange {
-  const args = host.getArgs<unknown[]>();
-  const [request, response] = args;
-  if (read(response, "raw")) {
-    const reserved = reserveReply(response as FastifyReply);
-    // The host was made for this one exception, and is how a handler reaches the reply.
-    args[1] = reserved.reply;
-    return { ...fastifyExchange(reserved), note: undefined };
-  }
+function plainExchange(request: unknown, response: unknown): HostExchange {
   if (read(response, "status")) {
     return expressExchange(request as Request, response as ExpressResponse);
   }

@@ -1,8 +1,8 @@
 import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
 import { read } from "../../errors/inspect.js";
-import type { Answer, HostExchange } from "../exchange.js";
+import type { HostExchange } from "../exchange.js";
 import { combine, isAbandoned, isForConnection } from "../headers.js";
-import { isProblem, serialise } from "../problem.js";
+import { Rendered } from "../render.js";
 
 /** Where a framework keeps the headers that are not sent yet. */
 export interface HeaderStore {
@@ -18,18 +18,21 @@ type NodeExchange = Required<
 /** The part of an exchange that is the same on every framework over Node's `ServerResponse`. */
 export function nodeExchange(
   res: ServerResponse,
-  end: (status: number, body: Buffer) => void,
+  end: (status: number, body: Buffer | string) => void,
   store: HeaderStore = res,
 ): NodeExchange {
-  function write({ status }: Answer, headers: Headers, body: Buffer): void {
+  function setHeaders(headers: Headers): void {
     const earlier = store.getHeaders();
     for (const name of new Set(headers.keys())) {
       if (name === "transfer-encoding" || (isHttp2(res) && isForConnection(name))) continue;
       const values = combine(name, [earlier[name] ?? []].flat().map(String), headers);
       store.setHeader(name, name === "set-cookie" ? values : values.join(", "));
     }
+  }
+
+  function write(status: number, body: Buffer | string): void {
     if (status === 204 || status === 304) store.removeHeader("content-length");
-    else store.setHeader("content-length", String(body.length));
+    else store.setHeader("content-length", String(Buffer.byteLength(body)));
     end(status, body);
   }
 
@@ -39,14 +42,18 @@ export function nodeExchange(
     // A fetched response's headers speak of another connection, and of a body now decoded.
     const isStale = (name: string): boolean => isForConnection(name) || name === "content-encoding";
     const kept = [...response.headers].filter(([name]) => !response.url || !isStale(name));
-    write(response, new Headers(kept), body);
+    if (res.headersSent) throw new Error("Headers were sent while the answer's body was read");
+    setHeaders(new Headers(kept));
+    write(response.status, body);
   }
 
   return {
     earlierStatus: res.statusCode,
     reset() {
-      for (const [name, value] of Object.entries(store.getHeaders())) {
-        if (isAbandoned(name, value)) store.removeHeader(name);
+      const earlier = store.getHeaders();
+      for (const name of Object.keys(earlier)) {
+        const isRefused = isHttp2(res) && isForConnection(name);
+        if (isRefused || isAbandoned(name, earlier[name])) store.removeHeader(name);
       }
       // A handler that sends only a body must not send it as a success.
       res.statusCode = 500;
@@ -56,9 +63,10 @@ export function nodeExchange(
     started: () => res.headersSent,
     abort: () => abort(res),
     send(answer) {
-      if (!isProblem(answer)) return writeResponse(answer);
-      const { headers, body } = serialise(answer);
-      write(answer, headers, Buffer.from(body));
+      if (!(answer instanceof Rendered)) return writeResponse(answer);
+      if (answer.headers) setHeaders(answer.headers);
+      store.setHeader("content-type", answer.type);
+      write(answer.status, answer.body);
     },
   };
 }
