@@ -35,7 +35,7 @@ eachProvider(named("Drizzle"), (t) => {
       await tx.insert(items).values({ id: 1 });
       return tx.query.items.findMany();
     });
-    expect([found, logged]).toEqual([[{ id: 1 }], ["insert", "select"]]);
+    expect([found, logged]).toEqual([[{ id: 1 }], ["begin", "insert", "select", "commit"]]);
   });
 
   it("rolls back for tx.rollback(), and runs prepared statements", async () => {

@@ -28,18 +28,16 @@ declare const drizzleOnMysql: MySql2Database<{ items: typeof onMysql }>;
 declare const drizzleOnSqlite: BetterSQLite3Database;
 type Items = Promise<{ id: number }[]>;
 
-it("pg's handle has query and no release", () => {
+it("pg's handle has query", () => {
   const rows = withTx(usePg(pool), (tx) => {
-    expectTypeOf(tx).not.toHaveProperty("release");
     return withTx(usePg(tx), async (inner) => (await inner.query<{ id: number }>("")).rows);
   });
   expectTypeOf(rows).toEqualTypeOf<Items>();
   expectTypeOf(client).not.toExtend<Pool>();
 });
 
-it("mysql2's handle has query and execute and no release", () => {
+it("mysql2's handle has query and execute", () => {
   const rows = withTx(useMysql2(mysqlPool), (tx) => {
-    expectTypeOf(tx).not.toHaveProperty("release");
     return withTx(useMysql2(tx), async (inner) => (await inner.execute<RowDataPacket[]>(""))[0]);
   });
   expectTypeOf(rows).toEqualTypeOf<Promise<RowDataPacket[]>>();

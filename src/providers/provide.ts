@@ -1,55 +1,55 @@
 import type { Lease } from "../connection/lease.js";
-import {
-  beginInside,
-  beginOn,
-  retryable,
-  transactionOf,
-  type TxEvents,
-  txOf,
-} from "../connection/provider.js";
+import { beginInside, beginOn, retryable, transactionOf, txOf } from "../connection/provider.js";
 import type { Transaction } from "../connection/transaction.js";
 import { invalid } from "../errors/invalid-parameter-error.js";
 import { currentHandleOf } from "../tx/context.js";
 import type { Tx, TxOptions, TxProvider } from "../tx/tx-types.js";
 
-/** A handle, and what its library needs to hear of the transaction's end. */
-export interface Bound<Handle> extends TxEvents {
-  readonly handle: Handle;
-}
-
 /** All that differs between the providers. */
 export interface Library<Handle, Root> {
   readonly root: Root;
-  /** Takes a connection from the pool. Absent if `root` is itself a handle. */
-  readonly lend: (() => Promise<Lease>) | undefined;
   /** The transaction that `root` belongs to, if it is a handle. By default, the one it carries. */
   readonly parentOf?: (root: Root) => Transaction | undefined;
-  bind(transaction: Transaction, options: TxOptions): Bound<Handle> | Promise<Bound<Handle>>;
+  /** Begins a transaction on `db`. Absent if `root` is itself a handle. */
+  readonly begin: ((db: Root, options: TxOptions) => Promise<Tx<Handle>>) | undefined;
+  /** Gives the `Tx` of a savepoint that has been opened on the handle `db`. */
+  nest(db: Root, savepoint: Transaction, options: TxOptions): Tx<Handle> | Promise<Tx<Handle>>;
   savepoints(handle: Handle): TxProvider<Handle>;
 }
 
-export function provide<Handle, Root>(library: Library<Handle, Root>): TxProvider<Handle, Root> {
-  const { root, lend, parentOf = transactionOf } = library;
+export function provideThrough<Handle, Root>(
+  library: Library<Handle, Root>,
+): TxProvider<Handle, Root> {
+  const { root, parentOf = transactionOf } = library;
 
   async function begin(options: TxOptions): Promise<Tx<Handle>> {
     // `root` may be `store.db`, which stands for a handle at times.
-    const parent = parentOf(currentHandleOf(root));
-    let transaction: Transaction;
-    if (parent) transaction = await beginInside(parent, options);
-    else if (lend) transaction = await beginOn(await lend(), options);
-    else throw foreignHandle(root);
-    try {
-      let bound = library.bind(transaction, options);
-      if (bound instanceof Promise) bound = await bound;
-      return txOf(transaction, bound.handle, bound);
-    } catch (error) {
-      // A rollback that fails closes the connection, and no work has been done.
-      await transaction.rollback(error).catch(() => undefined);
-      throw error;
-    }
+    const db = currentHandleOf(root);
+    const parent = parentOf(db);
+    if (parent) return await library.nest(db, await beginInside(parent, options), options);
+    if (!library.begin) throw foreignHandle(root);
+    return await library.begin(db, options);
   }
 
   return { begin, retryable, root, savepoints: (handle) => library.savepoints(handle) };
+}
+
+/** A bare driver, which has no transaction of its own to go through. */
+export interface Driver<Handle, Root> extends Pick<Library<Handle, Root>, "root" | "savepoints"> {
+  /** Takes a connection from the pool. Absent if `root` is itself a handle. */
+  readonly lend: (() => Promise<Lease>) | undefined;
+  bind(transaction: Transaction): { readonly handle: Handle };
+}
+
+export function provide<Handle, Root>(driver: Driver<Handle, Root>): TxProvider<Handle, Root> {
+  const { lend } = driver;
+  const txOn = (transaction: Transaction): Tx<Handle> =>
+    txOf(transaction, driver.bind(transaction).handle);
+  return provideThrough({
+    ...driver,
+    begin: lend && (async (_pool, options) => txOn(await beginOn(await lend(), options))),
+    nest: (_handle, savepoint) => txOn(savepoint),
+  });
 }
 
 /** A transaction that the library opened by itself has been out of sight, and may be anywhere. */

@@ -1,5 +1,9 @@
 /** Puts a method of its own on a library's object. Returns a function that takes it off again. */
-export function replaceMethod(target: object, name: string, method: () => unknown): () => void {
+export function replaceMethod(
+  target: object,
+  name: string,
+  method: (...args: never) => unknown,
+): () => void {
   const original = Object.getOwnPropertyDescriptor(target, name);
   Object.defineProperty(target, name, { value: method, configurable: true, writable: true });
   return () => {
@@ -7,4 +11,22 @@ export function replaceMethod(target: object, name: string, method: () => unknow
     if (original) Object.defineProperty(target, name, original);
     else Reflect.deleteProperty(target, name);
   };
+}
+
+/** Catches the first call of a method that `work` makes before it returns, and so nobody else's. */
+export function catchCall<Args extends unknown[], Value>(
+  target: object,
+  name: string,
+  method: (...args: Args) => unknown,
+  work: () => Value,
+): Value {
+  const restore = replaceMethod(target, name, (...args: Args) => {
+    restore();
+    return method(...args);
+  });
+  try {
+    return work();
+  } finally {
+    restore();
+  }
 }

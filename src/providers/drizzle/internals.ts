@@ -1,66 +1,145 @@
-// What tackle/drizzle takes from Drizzle beyond its documented API.
+// Drizzle builds each handle itself, on a stand-in for a connection. This takes from beyond its
+// documented API only that a database runs its statements on `session.client`.
+import { type MysqlConnection, query } from "../../connection/dialects/mysql/driver.js";
+import type { Lease } from "../../connection/lease.js";
+import { transactionKey } from "../../connection/provider.js";
+import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
-import { requireInternal } from "../provide.js";
+import type { Tx, TxOptions } from "../../tx/tx-types.js";
+import { Mysql2Handle } from "../mysql2/handle.js";
+import { OwnTransaction, type Send } from "../own-transaction.js";
+import { PgHandle } from "../pg/handle.js";
+import { catchCall } from "../replace-method.js";
 
-/** It runs a database's statements on its `client`. */
-export interface Session {
-  readonly client: unknown;
-  readonly dialect: unknown;
-  readonly schema: unknown;
-  readonly mode?: unknown;
-  transaction(body: (transaction: object) => unknown): Promise<unknown>;
+export interface Database {
+  session: { readonly client: object };
+  $cache?: unknown;
+  transaction(body: (handle: Database) => unknown, config?: object): Promise<unknown>;
+  execute(): unknown;
 }
 
-type TransactionClass = new (
-  dialect: unknown,
-  session: Session,
-  schema: unknown,
-  depth: number,
-  mode: unknown,
-) => object;
+type Nested = Database["transaction"];
 
 const drivers: Partial<Record<string, "pg" | "mysql2">> = {
   NodePgSession: "pg",
   MySql2Session: "mysql2",
 };
 
-const transactionClasses = new WeakMap<object, TransactionClass>();
+const mend = "a wrapper of db.transaction must call Drizzle's own before its first await";
 
 export function driverOf(session: unknown): "pg" | "mysql2" | undefined {
   return drivers[String(read(read(session, "constructor"), Symbol.for("drizzle:entityKind")))];
 }
 
-/** Drizzle's own transaction, with the schema and logger of `session`, on another client. */
-export async function createTransaction(
-  session: Session,
-  client: object,
-  depth: number,
-): Promise<object> {
-  const Class =
-    transactionClasses.get(session.constructor) ?? (await findTransactionClass(session));
-  return new Class(
-    session.dialect,
-    copyOf(session, { client }),
-    session.schema,
-    depth,
-    session.mode,
-  );
+export function begin(
+  db: Database,
+  lend: () => Promise<Lease>,
+  options: TxOptions,
+  nested: Nested,
+): Promise<Tx<Database>> {
+  const own = new OwnTransaction(options);
+  const pool = db.session.client;
+  const method = driverOf(db.session) === "pg" ? "connect" : "getConnection";
+  let client: object | undefined;
+
+  function connect(...args: unknown[]): unknown {
+    // pg's `pool.query` asks with a callback.
+    if (args.length > 0) return Reflect.apply(read(pool, method) as () => unknown, pool, args);
+    return own
+      .connect(lend, senderOf)
+      .then((lease) => (client = standIn(own, lease, (sql) => own.command(sql))));
+  }
+
+  return own.open<Database, Database>({
+    start: (callback) =>
+      catchCall(pool, method, connect, () => db.transaction(callback, configOf(options))),
+    handleOf: (tx) => handleOn(client, tx, db, nested),
+    mend,
+  });
 }
 
-/** Importing the class would load the driver too, so Drizzle makes one on a client that does nothing. */
-async function findTransactionClass(session: Session): Promise<TransactionClass> {
-  requireInternal(session.dialect, "session.dialect", "drizzle-orm 0.45");
-  const client = { query: () => Promise.resolve([{}]) };
-  const silent = copyOf(session, { client, logger: { logQuery: () => undefined } });
-  const Class = (await silent.transaction(({ constructor }) => constructor)) as TransactionClass;
-  transactionClasses.set(session.constructor, Class);
-  return Class;
+/** Drizzle's savepoints share their transaction's session. Ours need one each, to be told apart. */
+export function nest(
+  outer: Database,
+  savepoint: Transaction,
+  options: TxOptions,
+  nested: Nested,
+): Promise<Tx<Database>> {
+  const own = new OwnTransaction(options, savepoint);
+  const client = standIn(own, savepoint.session.lease, (sql) => {
+    const step = own.isInBody ? undefined : /^(release |rollback to )?savepoint sp\d+$/.exec(sql);
+    if (!step) return undefined;
+    return step[1] === "rollback to " ? own.rollBack() : Promise.resolve();
+  });
+  const { transaction } = Object.getPrototypeOf(outer) as { transaction: Nested };
+  const session = { value: sessionOn(client, outer.session) };
+  return own.open<Database, Database>({
+    start: (callback) => transaction.call(Object.create(outer, { session }), callback),
+    handleOf: (tx) => handleOn(client, tx, outer, nested),
+    mend,
+  });
 }
 
-function copyOf(session: Session, changes: object): Session {
-  return Object.assign(
-    Object.create(Object.getPrototypeOf(session) as object) as Session,
-    session,
-    changes,
-  );
+function handleOn(
+  client: object | undefined,
+  tx: Database,
+  from: Database,
+  nested: Nested,
+): Database | undefined {
+  if (!client || read(read(tx, "session"), "client") !== client) return undefined;
+  // The `$cache` of Drizzle's own transaction does nothing, and under `ambient` it is the only one.
+  if (from.$cache) tx.$cache = from.$cache;
+  tx.transaction = nested;
+  return tx;
+}
+
+/** A method that was wrapped on `session` is left out, as it may be bound to that session's client. */
+function sessionOn(client: object, session: object): object {
+  const methods = Object.getPrototypeOf(session) as object;
+  const fields = Object.entries(session).filter(([name]) => !(name in methods));
+  return Object.assign(Object.create(methods) as object, Object.fromEntries(fields), { client });
+}
+
+/** A connection as Drizzle uses one. `command` takes the statements that are Drizzle's own. */
+function standIn(
+  own: OwnTransaction,
+  { driver, connection }: Lease,
+  command: (sql: string) => Promise<unknown> | undefined,
+): object {
+  const isPg = driver === "pg";
+  let made: PgHandle | Mysql2Handle | undefined;
+  const handle = (): PgHandle | Mysql2Handle =>
+    (made ??= isPg ? new PgHandle(own.begun()) : new Mysql2Handle(own.begun()));
+  return {
+    get [transactionKey]() {
+      return own.transaction;
+    },
+    get connection() {
+      return own.transaction ? read(handle(), "connection") : connection;
+    },
+    config: read(connection, "config"),
+    query(config: unknown, values: unknown): unknown {
+      const sql = typeof config === "string" ? config : read(config, isPg ? "text" : "sql");
+      const taken = command(String(sql));
+      return taken?.then(() => (isPg ? { rows: [] } : [{}])) ?? handle().query(config, values);
+    },
+    execute: (config: unknown, values: unknown) =>
+      (handle() as Mysql2Handle).execute(config, values),
+    on: () => undefined,
+    off: () => undefined,
+    release: () => undefined,
+  };
+}
+
+function senderOf({ driver, connection }: Lease): Send {
+  if (driver === "pg") return (sql) => (connection as { query: Send }).query(sql);
+  return (sql) => query(connection as MysqlConnection, sql);
+}
+
+function configOf({ isolationLevel, readOnly }: TxOptions): object | undefined {
+  if (!isolationLevel && !readOnly) return undefined;
+  return {
+    ...(isolationLevel && { isolationLevel }),
+    ...(readOnly && { accessMode: "read only" }),
+  };
 }

@@ -1,67 +1,125 @@
-import {
-  type CompiledQuery,
-  type DatabaseConnection,
-  type Kysely,
-  type KyselyProps,
-  Transaction as KyselyTransaction,
-  type QueryResult,
-} from "kysely";
-import { transactionKey, transactionOf } from "../../connection/provider.js";
+import type { Kysely, Transaction as KyselyTransaction } from "kysely";
+import { transactionOf } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
 import type { TxOptions, TxProvider } from "../../tx/tx-types.js";
 import { withTx } from "../../tx/with-tx.js";
-import type { KyselyLease } from "./pool.js";
-import { streamRows } from "./stream.js";
+import { catchCall } from "../replace-method.js";
+import { connectionOf } from "./connection.js";
 
-type Savepoints = <DB>(handle: Kysely<DB>) => TxProvider<KyselyTransaction<DB>>;
+export type Savepoints = <DB>(handle: Kysely<DB>) => TxProvider<KyselyTransaction<DB>>;
 
-/** Kysely's own has no nested transactions. On this one they are savepoints. */
-class Handle<DB> extends KyselyTransaction<DB> {
-  readonly #savepoints: Savepoints;
+type Executor = ReturnType<Kysely<unknown>["getExecutor"]>;
+type Methods = Record<string, (...args: unknown[]) => unknown>;
 
-  constructor(props: KyselyProps, savepoints: Savepoints) {
-    super(props);
-    this.#savepoints = savepoints;
-  }
+/** The methods of an executor that reach its connection, or make another executor that does. */
+const reaching = [
+  "executeQuery",
+  "stream",
+  "provideConnection",
+  "withConnectionProvider",
+  "withPlugin",
+  "withPlugins",
+  "withPluginAtFront",
+  "withoutPlugins",
+];
 
-  override transaction(): never {
-    const builder = (options: TxOptions): object => ({
-      setIsolationLevel: (isolationLevel: TxOptions["isolationLevel"]) =>
-        builder({ ...options, isolationLevel }),
-      setAccessMode: (mode: string) => builder({ ...options, readOnly: mode === "read only" }),
-      execute: (body: (handle: unknown) => unknown) =>
-        withTx(this.#savepoints(this), (handle) => body(handle), options),
-    });
-    return builder({}) as never;
-  }
-}
+/** The methods of a transaction that make another on the same connection. */
+const deriving = [
+  "withSchema",
+  "withPlugin",
+  "withoutPlugins",
+  "withTables",
+  "$extendTables",
+  "$omitTables",
+  "$pickTables",
+];
 
-/** Only `startTransaction` reaches the driver, and it would begin a transaction inside this one. */
-const driver = {
-  beginTransaction(): never {
-    throw new Error("This handle is in a transaction already; use withTx(useKysely(handle), …)");
-  },
-};
-
-/** A transaction with the plugins of `db`, whose statements go through the engine. */
-export function createHandle<DB>(
+/**
+ * Makes Kysely's own transaction a handle. Its statements now wait in the engine's queue: in
+ * Kysely's they could not be refused or cancelled, and an unread stream would hold the end up.
+ */
+export function takeOver<DB>(
+  tx: KyselyTransaction<DB>,
   db: Kysely<DB>,
   transaction: Transaction,
   savepoints: Savepoints,
 ): KyselyTransaction<DB> {
-  const connection = follow(transaction);
-  const executor = db
-    .getExecutor()
-    .withConnectionProvider({ provideConnection: (use) => use(connection) });
-  const dialect = {
-    createIntrospector: (handle: unknown) =>
-      new (db.introspection.constructor as new (db: unknown) => unknown)(handle),
+  const own = tx.getExecutor();
+  const plain = db.getExecutor().withoutPlugins().withPlugins(own.plugins);
+  const ours = executorOn(transaction, plain) as unknown as Methods;
+  for (const name of reaching)
+    (own as unknown as Methods)[name] = ours[name]?.bind(ours) as Methods[string];
+  return withSavepoints(tx, savepoints);
+}
+
+/** The handle of a savepoint. Kysely copies `outer`, with the executor that it is given here. */
+export function handleInside<DB>(
+  outer: Kysely<DB>,
+  savepoint: Transaction,
+  savepoints: Savepoints,
+): KyselyTransaction<DB> {
+  const executor = outer.getExecutor();
+  const inner = (): Executor => executorOn(savepoint, executor);
+  const copy = catchCall(executor, "withoutPlugins", inner, () => outer.withoutPlugins());
+  return withSavepoints(copy as KyselyTransaction<DB>, savepoints);
+}
+
+function executorOn(transaction: Transaction, executor: Executor): Executor {
+  return executor.withConnectionProvider({
+    provideConnection: (use, options?: { signal?: AbortSignal }) =>
+      use(connectionOf(transaction, options?.signal)),
+  });
+}
+
+/**
+ * Kysely has no nested transactions. On a handle, and on what is derived from it, they are
+ * savepoints. Each opens on `origin`, so that under `ambient` the store's `db` keeps its own schema
+ * and plugins, and the body gets the savepoint's handle by way of `derive`.
+ */
+function withSavepoints<DB, Handle extends object>(
+  handle: Handle,
+  savepoints: Savepoints,
+  origin = handle as unknown as Kysely<DB>,
+  derive = (from: object): object => from,
+): Handle {
+  const methods = handle as Methods;
+  for (const name of deriving) {
+    if (!(name in handle)) continue;
+    methods[name] = (...args) => {
+      const step = (from: object): object =>
+        Reflect.apply(
+          read(Object.getPrototypeOf(from), name) as () => object,
+          from,
+          args,
+        ) as object;
+      const again = (from: object): object => (derive(from) as Methods)[name]?.(...args) as object;
+      return withSavepoints(step(handle), savepoints, origin, again);
+    };
+  }
+  methods.transaction = () =>
+    builder({}, (body, options) =>
+      withTx(savepoints(origin), (inner) => body(derive(inner)), options),
+    );
+  methods.startTransaction = () => builder({}, refuseToStart);
+  return handle;
+}
+
+type Body = (handle: object) => unknown;
+
+function builder(options: TxOptions, execute: (body: Body, options: TxOptions) => unknown): object {
+  return {
+    setIsolationLevel: (isolationLevel: TxOptions["isolationLevel"]) =>
+      builder({ ...options, isolationLevel }, execute),
+    setAccessMode: (mode: string) =>
+      builder({ ...options, readOnly: mode === "read only" }, execute),
+    execute: (body: Body) => execute(body, options),
   };
-  // A transaction reads no more than this of the parts that its instance keeps private.
-  return new Handle(
-    { config: {}, driver, dialect, executor } as unknown as KyselyProps,
-    savepoints,
+}
+
+function refuseToStart(): Promise<never> {
+  return Promise.reject(
+    new Error("This handle is in a transaction already; use withTx(useKysely(handle), …)"),
   );
 }
 
@@ -80,26 +138,4 @@ export function transactionBehind<DB>(db: Kysely<DB>): Transaction | undefined {
     // A transaction of Kysely's own throws once it has ended.
   }
   return found;
-}
-
-function follow(transaction: Transaction): DatabaseConnection {
-  const { wrapper } = transaction.session.lease as KyselyLease;
-  // It inherits nothing: the wrapper's methods need their own `this`.
-  const connection = {
-    [transactionKey]: transaction,
-    executeQuery<Row>(query: CompiledQuery, options?: { signal?: AbortSignal }) {
-      const send = (): Promise<unknown> => wrapper.executeQuery(query);
-      const checkWanted = options?.signal && ((): unknown => options.signal?.throwIfAborted());
-      return transaction.run({ sql: query.sql, send, checkWanted }) as Promise<QueryResult<Row>>;
-    },
-    streamQuery: <Row>(query: CompiledQuery, chunkSize?: number) =>
-      streamRows(transaction, query.sql, wrapper.streamQuery<Row>(query, chunkSize)),
-  };
-  if (!read(wrapper, "cancelQuery")) return connection;
-  // Kysely 0.29 can stop a statement whose signal has aborted.
-  const forwarded = ["collectSessionInfo", "cancelQuery", "killSession"].map((name) => [
-    name,
-    (read(wrapper, name) as (() => unknown) | undefined)?.bind(wrapper),
-  ]);
-  return Object.assign(connection, Object.fromEntries(forwarded) as object);
 }

@@ -1,10 +1,12 @@
 import type { Kysely, Transaction } from "kysely";
+import { txOf } from "../../connection/provider.js";
 import { read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../tx/tx-types.js";
-import { foreignHandle, provide } from "../provide.js";
-import { createHandle, transactionBehind } from "./handle.js";
-import { lendFrom, poolOf } from "./pool.js";
+import { foreignHandle, provideThrough } from "../provide.js";
+import { begin } from "./begin.js";
+import { handleInside, transactionBehind } from "./handle.js";
+import { poolOf } from "./pool.js";
 
 /** The provider of savepoints inside the transaction of a handle. */
 export function useKysely<DB>(handle: Transaction<DB>): TxProvider<Transaction<DB>, Kysely<DB>>;
@@ -32,11 +34,11 @@ export function useKysely<DB>(
   }
   if (db.isTransaction && !transactionBehind(db)) throw foreignHandle(db);
   const known = db.isTransaction ? undefined : poolOf(pool);
-  return provide<Transaction<DB>, Kysely<DB>>({
+  return provideThrough<Transaction<DB>, Kysely<DB>>({
     root: db,
-    lend: known && (() => lendFrom(db, known)),
     parentOf: transactionBehind,
-    bind: (transaction) => ({ handle: createHandle(db, transaction, useKysely) }),
+    begin: known && ((root, options) => begin(root, known, options, useKysely)),
+    nest: (outer, savepoint) => txOf(savepoint, handleInside(outer, savepoint, useKysely)),
     savepoints: useKysely,
   });
 }

@@ -79,6 +79,8 @@ function findConnection(wrapper: DatabaseConnection, pool: Pool): object {
     // The class's own method, as the one on the object would log the marker's error.
     const unlogged = Object.getPrototypeOf(wrapper) as DatabaseConnection;
     unlogged.executeQuery.call(wrapper, CompiledQuery.raw("select 1")).catch(() => undefined);
+  } catch {
+    // On SQLite, Kysely up to 0.28.17 throws the marker's error at once.
   } finally {
     for (const restore of restorers) restore();
   }

@@ -1,15 +1,16 @@
 import type { Pool } from "pg";
-import { nextTurn } from "../../connection/next-turn.js";
 import { transactionKey, transactionOf } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
 import { currentHandleOf } from "../../tx/context.js";
-import type { TxOptions, TxProvider } from "../../tx/tx-types.js";
+import type { Tx, TxOptions, TxProvider } from "../../tx/tx-types.js";
 import { withTx } from "../../tx/with-tx.js";
-import { isPgPool, lendFrom } from "../pg/pool.js";
-import { foreignHandle, provide } from "../provide.js";
-import { isolationLevelOf, openOn, poolOf, type Prisma, runIn } from "./internals.js";
+import { OwnTransaction } from "../own-transaction.js";
+import { isPgPool } from "../pg/pool.js";
+import { foreignHandle, provideThrough } from "../provide.js";
+import { runIn } from "./list.js";
+import { isolationLevelOf, openOn, poolOf, type Prisma } from "./open.js";
 
 /** A Prisma client, extended or not, or the handle of a transaction. */
 export interface PrismaClientLike {
@@ -52,18 +53,12 @@ export function usePrisma(prisma: unknown, pool?: Pool): TxProvider<unknown> {
   }
   // Every handle comes from the client itself, as Prisma knows nothing of our savepoints.
   const client = (read(prisma, clientKey) ?? currentHandleOf(prisma)) as Prisma;
-  return provide({
+  const open = (own: OwnTransaction, options: TxOptions): Promise<Tx<object>> =>
+    openOn(client, own, options, (inner, transaction) => createHandle(inner, client, transaction));
+  return provideThrough<unknown, unknown>({
     root: prisma,
-    lend: pool && (() => lendFrom(pool)),
-    async bind(transaction, options) {
-      const { inner, close } = await openOn(client, transaction, options);
-      const handle = createHandle(inner, client, transaction);
-      return {
-        handle,
-        beforeCommit: () => untilQuiet(transaction),
-        afterEnd: ({ failed }) => close(failed),
-      };
-    },
+    begin: pool && ((_client, options) => open(new OwnTransaction(options), options)),
+    nest: (_outer, savepoint, options) => open(new OwnTransaction(options, savepoint), options),
     savepoints: (handle) => usePrisma(handle as PrismaClientLike),
   });
 }
@@ -89,14 +84,4 @@ function createHandle(inner: object, client: Prisma, transaction: Transaction): 
     return withTx(usePrisma(handle as PrismaClientLike), body, options);
   }
   return handle;
-}
-
-/** One call of Prisma's can be several statements, and each takes many ticks to arrive. */
-async function untilQuiet({ session }: Transaction): Promise<void> {
-  await nextTurn();
-  while (session.statements > 0) {
-    await session.queue.enter();
-    session.queue.leave();
-    await nextTurn();
-  }
 }

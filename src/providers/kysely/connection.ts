@@ -1,0 +1,53 @@
+import type { CompiledQuery, DatabaseConnection, QueryResult } from "kysely";
+import { transactionKey } from "../../connection/provider.js";
+import type { Transaction } from "../../connection/transaction.js";
+import { read } from "../../errors/inspect.js";
+import type { KyselyLease } from "./pool.js";
+import { streamRows } from "./stream.js";
+
+/** A connection for one statement, which goes through the engine. `signal` is that statement's. */
+export function connectionOf(transaction: Transaction, signal?: AbortSignal): DatabaseConnection {
+  const { wrapper } = transaction.session.lease as KyselyLease;
+  let isRunning = false;
+  // It inherits nothing: the wrapper's methods need their own `this`.
+  const connection = {
+    [transactionKey]: transaction,
+    async executeQuery<Row>(query: CompiledQuery, ...rest: []): Promise<QueryResult<Row>> {
+      let isSent = false;
+      const send = async (): Promise<unknown> => {
+        isSent = isRunning = true;
+        return await wrapper.executeQuery(query, ...rest);
+      };
+      const checkWanted = signal && ((): void => signal.throwIfAborted());
+      try {
+        return (await transaction.run({ sql: query.sql, send, checkWanted })) as QueryResult<Row>;
+      } catch (error) {
+        // Kysely has told the caller of the abort, and would print this as a second failure.
+        if (!isSent && signal?.aborted) return { rows: [] };
+        throw withCallersStack(error);
+      } finally {
+        isRunning = false;
+      }
+    },
+    streamQuery: <Row>(query: CompiledQuery, chunkSize: number, ...rest: []) =>
+      streamRows(transaction, query.sql, wrapper.streamQuery<Row>(query, chunkSize, ...rest)),
+  };
+  if (!signal) return connection;
+
+  // Kysely 0.29 can stop a statement whose signal has aborted. It would stop whichever is running.
+  for (const name of ["collectSessionInfo", "cancelQuery", "killSession"]) {
+    const method = read(wrapper, name);
+    if (typeof method !== "function") continue;
+    const forward = (...args: unknown[]): unknown =>
+      isRunning || name === "collectSessionInfo" ? method.apply(wrapper, args) : Promise.resolve();
+    Object.assign(connection, { [name]: forward });
+  }
+  return connection;
+}
+
+/** Kysely adds the frames that await its connection, and those end in the engine's queue. */
+function withCallersStack(error: unknown): unknown {
+  const frames = new Error().stack?.replace(/^.*\n.*/, "") ?? "";
+  if (error instanceof Error && read(error, "code")) error.stack = `${error.stack ?? ""}${frames}`;
+  return error;
+}
