@@ -127,7 +127,10 @@ eachProvider([prisma], (t) => {
   it("refuses another pool, a client with its own, and a transaction of Prisma's", async () => {
     const { root, pool } = t.client;
     const ownPool = new PrismaClient({ adapter: new PrismaPg({}) });
-    for (const args of [[root], [root, new pg.Pool()], [ownPool, pool]])
+    for (const args of [
+      [root, new pg.Pool()],
+      [ownPool, pool],
+    ])
       expect(() => usePrisma(...args)).toThrow("adapter was built on");
     expect(() => usePrisma({ $transaction: ignore, $connect: ignore }, pool)).toThrow(
       '"_engineConfig"',

@@ -59,14 +59,14 @@ eachProvider(named("Kysely"), (t) => {
     expect(await t.stored()).toEqual([0, 2, 4, 6, 8, 10, 12, 14, 16, 18]);
   });
 
-  it("refuses another pool, no pool, and a transaction of Kysely's own", async () => {
+  it("refuses another pool, what is no pool, and a transaction of Kysely's own", async () => {
     const { root } = t.client;
     const other = createPool(t.config, 1);
     onTestFinished(other.end);
     await expect(withTx(useKysely(root, other.pool), ignore)).rejects.toThrow(
       "that db was built on",
     );
-    expect(() => useKysely(root)).toThrow("parameter pool");
+    expect(() => useKysely(root, {})).toThrow("parameter pool");
     expect(() => useKysely({}, other.pool)).toThrow("a Kysely instance");
     await root
       .transaction()

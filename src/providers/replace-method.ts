@@ -14,13 +14,13 @@ export function replaceMethod(
 }
 
 /** Catches the first call of a method that `work` makes before it returns, and so nobody else's. */
-export function catchCall<Args extends unknown[], Value>(
+export function catchCall<Value>(
   target: object,
   name: string,
-  method: (...args: Args) => unknown,
+  method: (...args: never) => unknown,
   work: () => Value,
 ): Value {
-  const restore = replaceMethod(target, name, (...args: Args) => {
+  const restore = replaceMethod(target, name, (...args: never) => {
     restore();
     return method(...args);
   });

@@ -7,12 +7,19 @@ import { withTx } from "../../tx/with-tx.js";
 import { callbackPoolOf, lendFrom as lendFromMysql2 } from "../mysql2/pool.js";
 import { isPgPool, lendFrom as lendFromPg } from "../pg/pool.js";
 import { provideThrough } from "../provide.js";
+import { checkedDrizzle } from "./checked.js";
 import { begin, type Database, driverOf, nest } from "./internals.js";
 
-/** A Drizzle database or transaction. Those for SQLite have no `execute`. */
+/** A Drizzle database or transaction. */
 export interface DrizzleDatabase {
   transaction(...args: never): unknown;
   execute(...args: never): unknown;
+}
+
+/** The same for SQLite, on a driver that is not synchronous. */
+export interface DrizzleSqliteDatabase {
+  transaction(...args: never): unknown;
+  run(...args: never): PromiseLike<unknown>;
 }
 
 /** The type of the handle in `db.transaction`. */
@@ -23,8 +30,8 @@ export type DrizzleTransaction<Db> = Db extends {
   : never;
 
 /**
- * The transaction provider for a Drizzle database on a pool of node-postgres or mysql2. On a
- * handle, it gives savepoints.
+ * The transaction provider for a Drizzle database on a pool of node-postgres or mysql2. On
+ * another async driver it is a checked one. On a handle, it gives savepoints.
  *
  * @example
  * ```ts
@@ -33,13 +40,13 @@ export type DrizzleTransaction<Db> = Db extends {
  * await withTx(useDrizzle(drizzleDb), (tx) => tx.insert(users).values({ name: "first" }));
  * ```
  */
-export function useDrizzle<Db extends DrizzleDatabase>(
+export function useDrizzle<Db extends DrizzleDatabase | DrizzleSqliteDatabase>(
   db: Db,
 ): TxProvider<DrizzleTransaction<Db>, Db>;
-export function useDrizzle(db: unknown): TxProvider<unknown> {
+export function useDrizzle(db: unknown): TxProvider<unknown, unknown> {
   const session = read(db, "session");
-  const isFollowed = driverOf(session) !== undefined;
-  const lend = isFollowed ? lenderOf(read(session, "client")) : undefined;
+  if (!driverOf(session)) return checkedDrizzle(db) as TxProvider<unknown, never>;
+  const lend = lenderOf(read(session, "client"));
   if (!lend && !parentOf(db)) {
     throw invalid(
       "db",
@@ -76,5 +83,5 @@ function nested(
     isolationLevel: read(config, "isolationLevel") as TxOptions["isolationLevel"],
     readOnly: read(config, "accessMode") === "read only",
   };
-  return withTx(useDrizzle(this), (handle) => body(handle as Database), options);
+  return withTx(useDrizzle(this), (handle) => body(handle), options);
 }

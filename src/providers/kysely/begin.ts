@@ -27,8 +27,9 @@ export function begin<DB>(
       let builder = db.transaction();
       if (options.isolationLevel) builder = builder.setIsolationLevel(options.isolationLevel);
       // Kysely has had access modes since 0.28.
-      if (options.readOnly && read(builder, "setAccessMode"))
+      if (options.readOnly && read(builder, "setAccessMode")) {
         builder = builder.setAccessMode("read only");
+      }
       return catchCall(db.getExecutor(), "provideConnection", provide, () =>
         builder.execute(callback),
       );

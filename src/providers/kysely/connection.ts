@@ -8,14 +8,13 @@ import { streamRows } from "./stream.js";
 /** A connection for one statement, which goes through the engine. `signal` is that statement's. */
 export function connectionOf(transaction: Transaction, signal?: AbortSignal): DatabaseConnection {
   const { wrapper } = transaction.session.lease as KyselyLease;
-  let isRunning = false;
+  let stage: "waiting" | "running" | "ended" = "waiting";
   // It inherits nothing: the wrapper's methods need their own `this`.
   const connection = {
     [transactionKey]: transaction,
     async executeQuery<Row>(query: CompiledQuery, ...rest: []): Promise<QueryResult<Row>> {
-      let isSent = false;
       const send = async (): Promise<unknown> => {
-        isSent = isRunning = true;
+        stage = "running";
         return await wrapper.executeQuery(query, ...rest);
       };
       const checkWanted = signal && ((): void => signal.throwIfAborted());
@@ -23,10 +22,10 @@ export function connectionOf(transaction: Transaction, signal?: AbortSignal): Da
         return (await transaction.run({ sql: query.sql, send, checkWanted })) as QueryResult<Row>;
       } catch (error) {
         // Kysely has told the caller of the abort, and would print this as a second failure.
-        if (!isSent && signal?.aborted) return { rows: [] };
+        if (stage === "waiting" && signal?.aborted) return { rows: [] };
         throw withCallersStack(error);
       } finally {
-        isRunning = false;
+        stage = "ended";
       }
     },
     streamQuery: <Row>(query: CompiledQuery, chunkSize: number, ...rest: []) =>
@@ -39,7 +38,9 @@ export function connectionOf(transaction: Transaction, signal?: AbortSignal): Da
     const method = read(wrapper, name);
     if (typeof method !== "function") continue;
     const forward = (...args: unknown[]): unknown =>
-      isRunning || name === "collectSessionInfo" ? method.apply(wrapper, args) : Promise.resolve();
+      stage === "running" || name === "collectSessionInfo"
+        ? method.apply(wrapper, args)
+        : Promise.resolve();
     Object.assign(connection, { [name]: forward });
   }
   return connection;

@@ -48,8 +48,9 @@ export function takeOver<DB>(
   const own = tx.getExecutor();
   const plain = db.getExecutor().withoutPlugins().withPlugins(own.plugins);
   const ours = executorOn(transaction, plain) as unknown as Methods;
-  for (const name of reaching)
+  for (const name of reaching) {
     (own as unknown as Methods)[name] = ours[name]?.bind(ours) as Methods[string];
+  }
   return withSavepoints(tx, savepoints);
 }
 
@@ -62,7 +63,7 @@ export function handleInside<DB>(
   const executor = outer.getExecutor();
   const inner = (): Executor => executorOn(savepoint, executor);
   const copy = catchCall(executor, "withoutPlugins", inner, () => outer.withoutPlugins());
-  return withSavepoints(copy as KyselyTransaction<DB>, savepoints);
+  return withSavepoints(copy, savepoints) as never;
 }
 
 function executorOn(transaction: Transaction, executor: Executor): Executor {

@@ -1,10 +1,12 @@
 import type { Kysely, Transaction } from "kysely";
+import { isCheckedHandle } from "../../checked/provider.js";
 import { txOf } from "../../connection/provider.js";
 import { read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../tx/tx-types.js";
 import { foreignHandle, provideThrough } from "../provide.js";
 import { begin } from "./begin.js";
+import { checkedKysely } from "./checked.js";
 import { handleInside, transactionBehind } from "./handle.js";
 import { poolOf } from "./pool.js";
 
@@ -12,7 +14,8 @@ import { poolOf } from "./pool.js";
 export function useKysely<DB>(handle: Transaction<DB>): TxProvider<Transaction<DB>, Kysely<DB>>;
 /**
  * The transaction provider for a Kysely instance. `pool` is the pool of pg or mysql2, or the
- * better-sqlite3 database, that `db` was built on.
+ * better-sqlite3 database, that `db` was built on. Without it, on any dialect, the provider is a
+ * checked one.
  *
  * @example
  * ```ts
@@ -32,6 +35,7 @@ export function useKysely<DB>(
   if (typeof read(db, "getExecutor") !== "function") {
     throw invalid("db", db, "pass a Kysely instance");
   }
+  if (isCheckedHandle(db) || (!db.isTransaction && pool === undefined)) return checkedKysely(db);
   if (db.isTransaction && !transactionBehind(db)) throw foreignHandle(db);
   const known = db.isTransaction ? undefined : poolOf(pool);
   return provideThrough<Transaction<DB>, Kysely<DB>>({

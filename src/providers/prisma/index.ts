@@ -1,4 +1,5 @@
 import type { Pool } from "pg";
+import { isCheckedHandle } from "../../checked/provider.js";
 import { transactionKey, transactionOf } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
@@ -9,6 +10,7 @@ import { withTx } from "../../tx/with-tx.js";
 import { OwnTransaction } from "../own-transaction.js";
 import { isPgPool } from "../pg/pool.js";
 import { foreignHandle, provideThrough } from "../provide.js";
+import { checkedPrisma } from "./checked.js";
 import { runIn } from "./list.js";
 import { isolationLevelOf, openOn, poolOf, type Prisma } from "./open.js";
 
@@ -25,7 +27,8 @@ export type PrismaTransaction<Client> = Omit<
 
 /**
  * The transaction provider for a client of Prisma 7. `pool` is the one that its `PrismaPg` adapter
- * was built on. On a handle, with no pool, it gives savepoints.
+ * was built on. Without it, on any adapter, the provider is a checked one. On a handle, with no
+ * pool, it gives savepoints.
  *
  * @example
  * ```ts
@@ -38,17 +41,19 @@ export function usePrisma<Client extends PrismaClientLike>(
   prisma: Client,
   pool?: Pool,
 ): TxProvider<PrismaTransaction<Client>, Client>;
-export function usePrisma(prisma: unknown, pool?: Pool): TxProvider<unknown> {
+export function usePrisma(prisma: unknown, pool?: Pool): TxProvider<unknown, unknown> {
   if (typeof read(prisma, "$transaction") !== "function") {
     throw invalid("prisma", prisma, "pass a Prisma client");
   }
   const parent = transactionOf(prisma);
+  if (isCheckedHandle(prisma)) return checkedPrisma(prisma) as TxProvider<unknown, never>;
   if (!parent && !read(prisma, "$connect")) throw foreignHandle(prisma);
+  if (!parent && pool === undefined) return checkedPrisma(prisma) as TxProvider<unknown, never>;
   if (!parent && (!isPgPool(pool) || poolOf(prisma) !== pool)) {
     throw invalid(
       "pool",
       pool,
-      "pass the pg.Pool that the client's PrismaPg adapter was built on; no other adapter is supported",
+      "pass the pg.Pool that the client's PrismaPg adapter was built on; on another adapter, leave it out",
     );
   }
   // Every handle comes from the client itself, as Prisma knows nothing of our savepoints.

@@ -34,8 +34,9 @@ export async function runIn(handle: object, calls: readonly unknown[]): Promise<
       const trial = createCall(({ kind }) => Promise.resolve(kind));
       await trial.requestTransaction({ kind: "itx" });
       const kind = await trial.requestTransaction(afresh({ kind: "again" }));
-      if (kind !== "again")
+      if (kind !== "again") {
         throw new Error("These calls have run already; build the list inside the body");
+      }
     }
     results.push(await call.requestTransaction(isUsed ? afresh(own) : own));
   }

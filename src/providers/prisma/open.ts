@@ -70,10 +70,7 @@ export function openOn(
   return own.open<object, object>({
     start(callback) {
       listenForOffers(prisma);
-      const level = isolationLevel?.replace(/(?:^| )(.)/g, (_, first: string) =>
-        first.toUpperCase(),
-      );
-      const options = { maxWait: never, timeout: never, ...(level && { isolationLevel: level }) };
+      const options = { maxWait: never, timeout: never, ...levelFor(isolationLevel) };
       return offers.run({ offer }, async () => await prisma.$transaction(callback, options));
     },
     handleOf(inner, transaction) {
@@ -125,11 +122,24 @@ function hook(
 /** One call of Prisma's can be several statements, and each takes many ticks to arrive. */
 async function untilQuiet({ session }: Transaction): Promise<void> {
   await nextTurn();
-  while (session.statements > 0) {
+  while (session.reuse.hasStatements) {
     await session.queue.enter();
     session.queue.leave();
     await nextTurn();
   }
+}
+
+/** Prisma's names. The engine refuses the one level that PostgreSQL lacks. */
+const levels: Partial<Record<IsolationLevel, string>> = {
+  "read uncommitted": "ReadUncommitted",
+  "read committed": "ReadCommitted",
+  "repeatable read": "RepeatableRead",
+  serializable: "Serializable",
+};
+
+function levelFor(level: IsolationLevel | undefined): object | undefined {
+  const isolationLevel = level && levels[level];
+  return isolationLevel ? { isolationLevel } : undefined;
 }
 
 /** Prisma writes "RepeatableRead" for "repeatable read". */
