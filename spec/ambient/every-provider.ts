@@ -69,7 +69,8 @@ export function specifyAmbient(t) {
     },
   );
 
-  it("lets a nested call ask only for the options that the transaction has", async () => {
+  it("lets a nested call ask only for the options that the transaction has", async ({ skip }) => {
+    skip(t.client.lacksReadOnly === true);
     const options = { isolationLevel: "serializable", readOnly: true };
     const refused = async (asked) => (await trapTx(store, ignore, asked))[0]?.parameter;
     const ask = (...all) => Promise.all(all.map(refused));

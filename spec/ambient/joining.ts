@@ -78,8 +78,9 @@ export function specifyJoining(t) {
 
     it("loses only the savepoint that a failed body has joined", async () => {
       const swallow = () => store.join(() => add(1).then(fail)).catch(ignore);
-      await store.join(async () => {
+      await store.join(async (tx) => {
         expectAbortedBy(await rejectionOf(withTx(store, swallow)), boom);
+        expectAbortedBy(await rejectionOf(t.savepoint(tx, swallow)), boom);
         if (t.client.nest) {
           expectAbortedBy(await rejectionOf(t.client.nest(store.db, swallow)), boom);
         }

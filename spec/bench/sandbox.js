@@ -1,7 +1,7 @@
 // A test with a few writes, cleaned up by a sandbox or by emptying a schema of 30 tables.
-import { ambient } from "tackle/ambient";
-import { useKnex } from "tackle/knex";
 import knex from "knex";
+import { ambient } from "../../dist/ambient.js";
+import { useKnex } from "../../dist/knex.js";
 import { createStore, databases } from "../support/store.ts";
 import { alternate, row } from "./compare.js";
 

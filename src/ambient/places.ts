@@ -103,8 +103,16 @@ export class Places {
         const handle = savepoint.handle as object;
         const place = new Place({ handle, hooks, options: outer.options, joins, outer });
         savepoint.onEnd(() => place.end());
-        savepoint.onCommit?.(() => joins.check());
-        return this.run(place, body);
+        const run = (): unknown => this.run(place, body);
+        if (savepoint.onCommit) {
+          savepoint.onCommit(() => joins.check());
+          return run();
+        }
+        // Its handle cannot commit, so only the body's return leads there.
+        return Promise.resolve(run()).then((value) => {
+          joins.check();
+          return value;
+        });
       },
     };
   }
