@@ -54,3 +54,30 @@ it("a level holds only primitives and shapes", () => {
   // @ts-expect-error another artefact
   tackle({ cause: when(() => true) });
 });
+
+it("a member whose type is a type parameter keeps it", () => {
+  function codeOf<Code extends string>(code: Code): Code | undefined {
+    return trap(() => 1, { code })[0]?.code;
+  }
+  function statusOf<Status extends number>(status: Status): Status | undefined {
+    return trap(() => 1, { response: { status } })[0]?.response.status;
+  }
+  expectTypeOf(codeOf("ENOENT")).toEqualTypeOf<"ENOENT" | undefined>();
+  expectTypeOf(statusOf(404)).toEqualTypeOf<404 | undefined>();
+});
+
+it("a branded primitive is no level", () => {
+  type Code = string & { readonly brand: "Code" };
+  interface Coded {
+    code: Code;
+  }
+  const coded: Coded = { code: "ENOENT" as Code };
+  tackle(coded).with(({ code }) => expectTypeOf(code).toEqualTypeOf<Code>());
+  tackle(when(Error, coded)).with(({ code }) => expectTypeOf(code).toEqualTypeOf<Code>());
+});
+
+it("exhaustive counts no shape of three levels", () => {
+  const rules = tackle({ a: { b: { c: 1 } } }).rethrow();
+  // @ts-expect-error the third level is not looked at
+  rules.exhaustive<{ a: { b: { c: 1 } } }>();
+});

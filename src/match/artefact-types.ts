@@ -11,7 +11,7 @@ export interface Matcher<Match = unknown, Covered = never> {
   readonly "~types"?: { readonly match: Match; readonly covers: (covered: Covered) => void };
 }
 
-type Primitive = string | number | boolean | bigint | symbol | null | undefined;
+export type Primitive = string | number | boolean | bigint | symbol | null | undefined;
 
 /** A plain object of primitives and of further shapes, such as `{ response: { status: 404 } }`. */
 export interface Shape {
@@ -53,25 +53,29 @@ export type AsArtefact<A> = A extends Artefact
 /** A shape of the type `S`, which may be an interface. */
 export type AsShape<S> = object & { readonly [Key in keyof S]: AsMember<S[Key]> };
 
-type AsMember<Member> = Member extends Error | readonly unknown[] | ((...args: never) => unknown)
+/** Primitives come first, as a branded one is an `object` too. */
+type AsMember<Member> = Member extends
+  Primitive | Error | readonly unknown[] | ((...args: never) => unknown)
   ? Primitive
   : Member extends object
     ? AsShape<Member>
     : Primitive;
 
-/** What a shape matches: at each level, its members and any others. */
-type MatchOfShape<S> = ([Extract<S[keyof S], object>] extends [never]
-  ? S
-  : { [Key in keyof S]: MatchOfMember<S[Key]> }) &
-  Readonly<Record<string, unknown>>;
+type AnyMembers = Readonly<Record<string, unknown>>;
 
-type MatchOfMember<Member> = Member extends Primitive ? Member : MatchOfShape<Member>;
+/**
+ * Gives the inner levels of a shape their other members. It adds to the shape's own type and does
+ * not rebuild it, so that a member whose type is a type parameter keeps that type.
+ */
+type InnerLevels<S> = {
+  [Key in keyof S as S[Key] extends Primitive ? never : Key]: AnyMembers & InnerLevels<S[Key]>;
+};
 
 /** A list of artefacts, as a rest parameter. The first branch serves callers that are generic. */
 export type Artefacts<A extends readonly unknown[]> = A &
   (readonly Artefact[] | { [Index in keyof A]: AsArtefact<A[Index]> });
 
-type PrimitiveOf<A> = A extends StringConstructor
+export type PrimitiveOf<A> = A extends StringConstructor
   ? string
   : A extends NumberConstructor
     ? number
@@ -81,7 +85,7 @@ type PrimitiveOf<A> = A extends StringConstructor
         ? bigint
         : symbol;
 
-type PrimitiveClass =
+export type PrimitiveClass =
   | StringConstructor
   | NumberConstructor
   | BooleanConstructor
@@ -95,13 +99,13 @@ type MatchOfOne<A> =
       ? PrimitiveOf<A>
       : A extends abstract new (...args: never) => infer Instance
         ? Instance
-        : A extends Shape
-          ? MatchOfShape<A>
+        : A extends Readonly<Record<string, Primitive>>
+          ? A & AnyMembers
           : A extends Error | symbol
             ? A
             : A extends { readonly prototype: infer Instance }
               ? Instance
-              : MatchOfShape<A>;
+              : A & AnyMembers & InnerLevels<A>;
 
 /** The type of what a list of artefacts matches. */
 export type MatchOf<A extends readonly unknown[]> = A extends readonly []

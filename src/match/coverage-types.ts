@@ -1,5 +1,5 @@
 // What `exhaustive` counts as having a rule. Where a type cannot tell, it counts nothing.
-import type { Matcher, MatchOf } from "./artefact-types.js";
+import type { Matcher, MatchOf, Primitive } from "./artefact-types.js";
 import type { AnyClass } from "./instance.js";
 
 /**
@@ -43,13 +43,17 @@ type IsWide<T> = string extends T
       ? true
       : symbol extends T
         ? true
-        : true extends IsUnion<T>
-          ? true
-          : T extends string | number | boolean | bigint | symbol | null | undefined
-            ? false
-            : HasWideMember<T>;
+        : IsUnion<T>;
 
-type HasWideMember<S> = true extends { [Key in keyof S]-?: IsWide<S[Key]> }[keyof S] ? true : false;
+/**
+ * Whether a member of a shape is wide, or holds one that is. A third level counts as wide: a
+ * recursive type here is too long for the compiler to write into a user's declaration file.
+ */
+type IsWideMember<T> =
+  | IsWide<T>
+  | (T extends Primitive
+      ? false
+      : { [Key in keyof T]-?: T[Key] extends Primitive ? IsWide<T[Key]> : true }[keyof T]);
 
 type CoveredByOne<A> =
   A extends Matcher<unknown, infer Covered>
@@ -64,7 +68,7 @@ type CoveredByOne<A> =
             : A
           : A extends Error
             ? never // A sentinel is one value of its class.
-            : true extends HasWideMember<A>
+            : true extends { [Key in keyof A]-?: IsWideMember<A[Key]> }[keyof A]
               ? never
               : A;
 
