@@ -41,6 +41,7 @@ describe.each(
     ["a URL object", new URL(url)],
     ["settings", { connectionString: url }],
     ["nested settings", { connection: { password: "hunter2" } }],
+    ["a key", { [url]: "replica" }],
     ["a list", [url]],
     ["a client", new pg.Client({ connectionString: url })],
     ["an error", new Error(url)],
@@ -63,3 +64,12 @@ it("a refused object is described by its class and keys", async () => {
     "got {connectionString};",
   );
 });
+
+it.each([{ password: "hunter2" }, { retry: { attempts: 2, password: "hunter2" } }])(
+  "an unknown option is named, and its value is not shown",
+  async (options) => {
+    const { message } = await failureOf(() => withTx({ begin() {} }, () => 1, options));
+    expect(message).toMatch(/options\S*\.password.*the options are/);
+    expect(message).not.toContain("hunter2");
+  },
+);

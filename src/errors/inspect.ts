@@ -26,16 +26,23 @@ export function show(value: unknown): string {
   }
 }
 
+/** A URL or a connection string never passes for a few plain words. */
+function isPlain(text: string): boolean {
+  return /^[\w .-]{0,32}$/.test(text);
+}
+
 /** Describes an argument without the secrets that it may hold: an object by its class and keys. */
 export function outline(value: unknown): string {
-  // A URL or a connection string never passes for a few plain words.
-  if (typeof value === "string" && !/^[\w .-]{0,32}$/.test(value)) return "a string";
+  if (typeof value === "string" && !isPlain(value)) return "a string";
   if (typeof value !== "object" || value === null) return show(value);
   try {
     if (isObject(read(value, "then"))) return "a promise";
     if (Array.isArray(value)) return "an array";
     const type = read(read(value, "constructor"), "name");
-    const keys = `{${Object.keys(value).slice(0, 8).join(", ")}}`;
+    const keys = `{${Object.keys(value)
+      .slice(0, 8)
+      .map((key) => (isPlain(key) ? key : "…"))
+      .join(", ")}}`;
     return typeof type === "string" && type !== "Object" ? `${type} ${keys}` : keys;
   } catch {
     return "an object";

@@ -51,9 +51,17 @@ function checkEach(path: string, options: unknown, checks: Checks<Record<string,
   if (!isObject(options)) throw invalid(path, options, "pass an object");
   for (const name in options) {
     const value = options[name];
-    const check = checks[name];
-    if (value === undefined || check?.[0](value)) continue;
-    const mend = check?.[1] ?? `the options are ${Object.keys(checks).join(", ")}`;
-    throw invalid(`${path}.${name}`, value, mend);
+    if (value === undefined) continue;
+    const check = Object.hasOwn(checks, name) ? checks[name] : undefined;
+    // An unknown option may come from a connection's settings, so its value is not shown.
+    if (!check) {
+      throw invalid(
+        `${path}.${name}`,
+        options,
+        `the options are ${Object.keys(checks).join(", ")}`,
+      );
+    }
+    const [accepts, mend] = check;
+    if (!accepts(value)) throw invalid(`${path}.${name}`, value, mend);
   }
 }
