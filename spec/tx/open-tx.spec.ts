@@ -33,6 +33,7 @@ describe("openTx", () => {
     const tx = await openTx(provider);
     await tx.rollback();
     await expect(tx.commit()).rejects.toThrow(TxAbortedError);
+    await expect(tx.commit()).rejects.toThrow("rollback() or disposal came before commit()");
     expect(provider.calls).toEqual(["begin", "rollback"]);
   });
 
@@ -71,6 +72,18 @@ describe("openTx", () => {
     expect(log).toEqual(["hook", "disposed"]);
   });
 
+  it.each(["commit", "rollback", "abort"])("lets a hook call rollback after %s", async (end) => {
+    const [controller, returned, provider] = [new AbortController(), deferred(), fakeProvider()];
+    const tx = await openTx(provider, { signal: controller.signal });
+    const hook = () => tx.rollback().then(returned.resolve);
+    tx.afterCommit(hook);
+    tx.afterRollback(hook);
+    await (end === "abort" ? controller.abort() : tx[end]());
+    await returned.promise;
+    await dispose(tx);
+    expect(provider.calls).toEqual(["begin", end === "commit" ? "commit" : "rollback"]);
+  });
+
   it("does not begin after an abort", async () => {
     const provider = fakeProvider();
     await expect(openTx(provider, { signal: AbortSignal.abort(failure) })).rejects.toBe(failure);
@@ -91,6 +104,8 @@ describe("openTx", () => {
     ["retry", () => openTx(fakeProvider(), { retry: { attempts: 2 } }), /options.retry.*withTx/],
     ["an ambient store", () => openTx(ambient({ ...fakeProvider(), root: {} })), /ambient.*withTx/],
     ["a database", () => openTx({}), /pass a TxProvider/],
+    ["a body", () => openTx(fakeProvider(), () => 1), /only withTx takes a body/],
+    ["a name of Object's", () => openTx(fakeProvider(), { valueOf: 1 }), /the options are/],
     ["an unknown option", () => openTx(fakeProvider(), { timeout: 1 }), /options.timeout/],
   ])("refuses %s", async (_name, open, message) => {
     const error = await rejectionOf(open());

@@ -4,17 +4,15 @@ import { asyncDisposeKey } from "../match/dispose-keys.js";
 import { unlessAborted } from "./abort.js";
 import { internalsOf } from "./internals.js";
 import { checkOptions, checkProvider } from "./options.js";
-import { transact } from "./transact.js";
+import { type Attempt, transact } from "./transact.js";
 import type {
   Expected,
   OpenTransaction,
-  TxBody,
+  TxContext,
   TxOptions,
   TxProvider,
   WrapIt,
 } from "./tx-types.js";
-
-const ignore = (): undefined => undefined;
 
 /**
  * Opens a transaction that lasts until `commit`, `rollback` or disposal, which rolls it back.
@@ -31,54 +29,60 @@ export async function openTx<Handle>(
   options: Omit<TxOptions, "retry"> = {},
 ): Promise<OpenTransaction<Handle>> {
   checkProvider(provider);
+  if (typeof options === "function") throw invalid("options", options, "only withTx takes a body");
   checkOptions(options);
-  const { retry, signal }: TxOptions = options;
+  const { retry }: TxOptions = options;
   if (retry) throw invalid("options.retry", retry, "only withTx has a body to run again");
   if (internalsOf(provider).isNested) {
     throw invalid("provider", provider, "an ambient store's db cannot follow openTx; use withTx");
   }
-
-  return await new Promise((opened, failed) => {
-    // It is the attempt that `withTx` makes, around a body that only waits to be told how to end.
-    const body: TxBody<Handle, unknown> = (handle, { afterCommit, afterRollback }) => {
-      const told = new Promise<void>((succeed, fail) => {
-        const { commit, rollback } = endingsOf(() => attempt, succeed, fail, signal);
-        const tx = { handle, commit, rollback, afterCommit, afterRollback };
-        opened({ ...tx, [asyncDisposeKey()]: rollback } as unknown as OpenTransaction<Handle>);
-      });
-      return unlessAborted(told, signal, (late) => late.catch(ignore));
-    };
-    const attempt: Promise<unknown> = transact(provider, body, options, { number: 1 });
-    // A failure after the opening waits for the first `commit` or `rollback`.
-    attempt.catch(failed);
-  });
+  return await new Promise((opened, failed) => open(provider, options, opened, failed));
 }
 
-/** The first call of either ends the body, and reports what came of the attempt. */
-function endingsOf(
-  attempt: () => Promise<unknown>,
-  succeed: () => void,
-  fail: (error: unknown) => void,
-  signal: AbortSignal | undefined,
-): Pick<OpenTransaction<unknown>, "commit" | "rollback"> {
+/** Makes the attempt that `withTx` makes, around a body that only waits to be told how to end. */
+function open<Handle>(
+  provider: TxProvider<Handle>,
+  options: TxOptions,
+  opened: (tx: OpenTransaction<Handle>) => void,
+  failed: (error: unknown) => void,
+): void {
+  const { signal } = options;
+  const attempt: Attempt = { number: 1 };
+  let body: { succeed(): void; fail(error: unknown): void };
   let isTold = false;
-  return {
-    async commit() {
-      const isAgain = isTold;
-      isTold = true;
-      succeed();
-      await attempt();
-      if (isAgain) throw new Error("The transaction is committed already; call commit() once");
-    },
-    async rollback() {
-      if (isTold) return attempt().then(ignore, ignore);
-      isTold = true;
-      const asked = new TxAbortedError();
-      fail(asked);
-      await attempt().catch((failure: unknown) => {
-        // An abort has done just what was asked.
-        if (failure !== asked && !(signal?.aborted && failure === signal.reason)) throw failure;
-      });
-    },
-  };
+  let isOver = false;
+
+  const result = transact(provider, waitToBeTold, options, attempt);
+  // A failure after the opening waits for the first `commit` or `rollback`.
+  const over = result.catch(failed).then(() => {
+    isOver = true;
+  });
+
+  function waitToBeTold(handle: Handle, { afterCommit, afterRollback }: TxContext): unknown {
+    const told = new Promise<void>((succeed, fail) => (body = { succeed, fail }));
+    const tx = { handle, commit, rollback, afterCommit, afterRollback };
+    opened({ ...tx, [asyncDisposeKey()]: rollback } as unknown as OpenTransaction<Handle>);
+    return unlessAborted(told, signal, (late) => late.catch(() => undefined));
+  }
+
+  async function commit(): Promise<void> {
+    const isAgain = isTold;
+    isTold = true;
+    body.succeed();
+    await result;
+    if (isAgain) throw new Error("The transaction is committed already; call commit() once");
+  }
+
+  async function rollback(): Promise<void> {
+    // The hooks are running, and one that calls this would wait for itself.
+    if (attempt.outcome && !isOver) return;
+    if (isTold) return await over;
+    isTold = true;
+    const asked = new TxAbortedError(new Error("rollback() or disposal came before commit()"));
+    body.fail(asked);
+    await result.catch((failure: unknown) => {
+      // An abort has done just what was asked.
+      if (failure !== asked && !(signal?.aborted && failure === signal.reason)) throw failure;
+    });
+  }
 }

@@ -15,6 +15,8 @@ export interface Attempt {
   readonly number: number;
   /** The failure that ended its transaction under the body, if the provider saw one. */
   endedBy?: unknown;
+  /** Set before the hooks run. It stays undefined if the outcome is unknown or partial. */
+  outcome?: TxOutcome;
 }
 
 /**
@@ -45,9 +47,6 @@ export async function transact<Handle, Value>(
   const scope = createScope();
   const { errors, cleanUps } = scope;
 
-  /** It stays undefined if the outcome is unknown or partial. */
-  let outcome: TxOutcome | undefined;
-
   function commit(): unknown {
     if (tx.watchesSignal) return tx.commit();
     const unknown = (): Error => new TxOutcomeUnknownError(signal?.reason);
@@ -58,16 +57,16 @@ export async function transact<Handle, Value>(
     const hasFailed = errors.length > 0;
     try {
       await (hasFailed ? tx.rollback() : commit());
-      outcome = hasFailed ? "rolled back" : "committed";
+      attempt.outcome = hasFailed ? "rolled back" : "committed";
     } catch (failure) {
-      if (isRolledBack(failure)) outcome = "rolled back";
+      if (isRolledBack(failure)) attempt.outcome = "rolled back";
       // One error takes the place of the body's, and holds it.
       throw hasFailed ? rollbackFailure(errors.pop(), failure) : failure;
     } finally {
       attempt.endedBy = internalsOf(tx).endedBy?.();
     }
   }
-  cleanUps.push(() => outcome && hooks.settle(outcome), end);
+  cleanUps.push(() => attempt.outcome && hooks.settle(attempt.outcome), end);
 
   let value: unknown;
   try {
