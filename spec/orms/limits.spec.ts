@@ -2,6 +2,7 @@
 import { PGlite } from "@electric-sql/pglite";
 import { MikroORM } from "@mikro-orm/postgresql";
 import { PrismaPg } from "@prisma/adapter-pg";
+import { sql as drizzleSql } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/node-postgres";
 import knex from "knex";
 import { Kysely, PostgresDialect, sql as kyselySql } from "kysely";
@@ -152,6 +153,14 @@ it("Prisma's maxWait is a poolTimeout, and its transaction's timeout is none", a
   const slow = () => new Promise((resolve) => setTimeout(resolve, 200));
   expect(await kindsOf(client.hold(slow, { timeout: 20 }))).toEqual([]);
 });
+
+it.each(["Query read timeout", "Queue limit reached.", "Connection terminated"])(
+  "a value that Drizzle quotes, such as %j, decides no match",
+  async (words) => {
+    const { query } = await connect("Drizzle");
+    expect(await kindsOf(query(drizzleSql`select ${`job - ${words}`}::int`))).toEqual([]);
+  },
+);
 
 it("PGlite's overlap is an exclusionViolation", async () => {
   const db = new PGlite();

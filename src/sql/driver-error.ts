@@ -41,9 +41,10 @@ const prismaCodes: Partial<Record<string, string>> = {
 export function driverErrorOf(value: unknown): DriverError {
   const source = unwrap(value);
   const original = text(source, "originalCode");
-  const message = text(source, "originalMessage", "sqlMessage", "message") ?? "";
-  // Prisma makes text of MariaDB's numbers. A SQLSTATE has five characters.
-  if (original && /^\d{4}$/.test(original)) {
+  const message = messageOf(source);
+  // Prisma makes text of MariaDB's numbers. A SQLSTATE has five characters, but so have the
+  // mariadb driver's own numbers, which Prisma marks as MySQL's.
+  if (original && (/^\d{4}$/.test(original) || text(source, "kind") === "mysql")) {
     return { source, code: undefined, errno: Number(original), message };
   }
   return { source, code: original ?? codeOf(source), errno: mysqlErrno(source), message };
@@ -58,6 +59,12 @@ function unwrap(value: unknown): unknown {
   }
   const prisma = read(read(read(value, "meta"), "driverAdapterError"), "cause");
   return read(prisma, "originalCode") ? prisma : value;
+}
+
+function messageOf(source: unknown): string {
+  const message = text(source, "originalMessage", "sqlMessage", "message") ?? "";
+  // Drizzle's ends with users' values, and leaves the database's text to its `cause`.
+  return message.startsWith("Failed query: ") ? "" : message;
 }
 
 function codeOf(source: unknown): string | undefined {
