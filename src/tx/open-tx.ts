@@ -76,7 +76,7 @@ function open<Handle>(
   async function rollback(): Promise<void> {
     // The hooks are running, and one that calls this would wait for itself.
     if (attempt.outcome && !isOver) return;
-    if (isTold) return await over;
+    if (isTold) return over;
     isTold = true;
     const asked = new TxAbortedError(new Error("rollback() or disposal came before commit()"));
     body.fail(asked);
