@@ -97,9 +97,11 @@ export const connectionLost = /* @__PURE__ */ recognise({
     "57P01",
     "57P02",
     "57P05",
+    "CONNECTION_CLOSED", // postgres.js
     "PROTOCOL_CONNECTION_LOST",
   ],
-  errnos: [1053, 1927, 4031],
+  // The last two are the mariadb driver's own.
+  errnos: [1053, 1927, 4031, 45009, 45013],
   also(error) {
     const { source, code } = error;
     if (code) return socketCodes.includes(code) && socketCalls.includes(read(source, "syscall"));

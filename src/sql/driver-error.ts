@@ -13,7 +13,7 @@ export interface DriverError {
   readonly message: string;
 }
 
-/** node:sqlite gives the extended result code as a number. */
+/** node:sqlite, and Prisma on libsql, give the extended result code as a number. */
 const sqliteNames: Partial<Record<number, string>> = {
   5: "SQLITE_BUSY",
   8: "SQLITE_READONLY",
@@ -42,12 +42,20 @@ export function driverErrorOf(value: unknown): DriverError {
   const source = unwrap(value);
   const original = text(source, "originalCode");
   const message = messageOf(source);
-  // Prisma makes text of MariaDB's numbers. A SQLSTATE has five characters, but so have the
-  // mariadb driver's own numbers, which Prisma marks as MySQL's.
-  if (original && (/^\d{4}$/.test(original) || text(source, "kind") === "mysql")) {
+  if (original === undefined) {
+    return { source, code: codeOf(source), errno: mysqlErrno(source), message };
+  }
+  // Prisma makes text of every database's code, so the rest must tell whose it is.
+  const sqliteWords = /^SQLITE_\w+: ([^]*)/.exec(message)?.[1];
+  if (sqliteWords !== undefined) {
+    const code = sqliteNames[Number(original)];
+    return { source, code, errno: undefined, message: sqliteWords };
+  }
+  // A SQLSTATE has five characters, but so have the mariadb driver's own numbers.
+  if (/^\d{4}$/.test(original) || text(source, "kind") === "mysql") {
     return { source, code: undefined, errno: Number(original), message };
   }
-  return { source, code: original ?? codeOf(source), errno: mysqlErrno(source), message };
+  return { source, code: original, errno: undefined, message };
 }
 
 /** The wrappers that do not use `cause`, and so are opaque to the walk through causes. */
