@@ -1,5 +1,5 @@
 import type { Scope, SourceCode } from "eslint";
-import type { CallExpression, Node } from "estree";
+import type { Node } from "estree";
 import { callTaking, isFunction, methodOf } from "./nodes.js";
 import { exportOf, originOf } from "./origins.js";
 

@@ -16,8 +16,7 @@ import { perProgram, surveyOf } from "./survey.js";
 
 export function kindOfType(type: ts.Type): Kind | undefined {
   const present = type.getNonNullableType();
-  if (present.getProperty("~rules")) return "chain";
-  if (!present.getProperty("rethrow")) return undefined;
+  if (!present.getProperty("rethrow")) return present.getProperty("~rules") ? "chain" : undefined;
   const name = present.getSymbol()?.name;
   if (name === "PendingRule") return "rule";
   return name === "PendingScopeRule" ? "scopeRule" : undefined;
