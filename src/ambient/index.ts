@@ -70,14 +70,12 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
   async function begin(asked: TxOptions): Promise<WithInternals<Tx<Handle>>> {
     const outer = places.current();
     const options = outer ? { ...outer.options, signal: asked.signal } : asked;
-    const tx = await (outer ? beginInside(outer, asked) : (pin?.provider ?? provider).begin(asked));
+    const tx = await (outer ? beginInside(outer, asked) : (pin ?? provider).begin(asked));
     const internals = internalsOf(tx);
     const hooks = places.withHooksOutside(tx.hooks ?? createHooks(() => outer?.hooks));
     const joins = new Joins();
     const open = { handle: tx.handle as object, hooks, options, joins, outer };
     const place = new Place(open);
-    /** In a sandbox the rollback is to a savepoint, after which the provider forgets the failure. */
-    let endedBy: unknown;
 
     if (!outer) internals.follow?.(places.followerOf(open));
     internals.onCommit?.(() => joins.check());
@@ -92,12 +90,11 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
       },
       rollback() {
         place.end();
-        endedBy = internals.endedBy?.();
         return tx.rollback();
       },
       [internalsKey]: {
         run: (body) => runBody(tx, () => places.run(place, body)),
-        endedBy: () => internals.endedBy?.() ?? endedBy,
+        endedBy: () => internals.endedBy?.(),
       },
     };
   }

@@ -4,7 +4,15 @@ import { read } from "../errors/inspect.js";
 import { invalid } from "../errors/invalid-parameter-error.js";
 import { TxPartialCommitError } from "../errors/tx-errors.js";
 import { isInstance } from "../match/instance.js";
-import { type Follower, internalsOf, type Keeper, type Pinned } from "../tx/internals.js";
+import {
+  type Follower,
+  internalsKey,
+  internalsOf,
+  type Keeper,
+  type Pinned,
+  runBody,
+  type WithInternals,
+} from "../tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../tx/tx-types.js";
 import { bind } from "./places.js";
 
@@ -17,12 +25,11 @@ const { setTimeout, clearTimeout } = globalThis;
 /** The library's own transaction on the root is not ambient, so neither is what stands for it. */
 const bystander: Follower = { bind, enter: (_savepoint, body) => body() };
 
-/** An open sandbox. */
-export class Pin<Handle> implements Keeper {
+/** An open sandbox. It takes the place of the store's provider, and its handle that of the root. */
+export class Pin<Handle> implements Keeper, TxProvider<Handle> {
   readonly handle: object;
-  /** It takes the place of the store's provider. */
-  readonly provider: TxProvider<Handle>;
 
+  readonly #savepoints: TxProvider<Handle>;
   readonly #tx: Tx<Handle>;
   readonly #pinned: Pinned;
   readonly #server: Server;
@@ -50,11 +57,27 @@ export class Pin<Handle> implements Keeper {
       );
     }
     this.handle = tx.handle as object;
-    this.provider = provider.savepoints(tx.handle);
+    this.#savepoints = provider.savepoints(tx.handle);
     this.#tx = tx;
     this.#pinned = pinned;
     this.#server = servers[pinned.database](pinned);
     internalsOf(tx).follow?.(bystander);
+  }
+
+  async begin(options: TxOptions): Promise<WithInternals<Tx<Handle>>> {
+    const tx = await this.#savepoints.begin(options);
+    const internals = internalsOf(tx);
+    // `retry` asks for it after the rollback, and one to a savepoint makes the provider forget.
+    let endedBy: unknown;
+    const run = (body: () => unknown): unknown =>
+      runBody(tx, async () => {
+        try {
+          return await body();
+        } finally {
+          endedBy = internals.endedBy?.();
+        }
+      });
+    return { ...tx, [internalsKey]: { ...internals, run, endedBy: () => endedBy } };
   }
 
   async turn(ended: Promise<unknown>, { isolationLevel, readOnly }: TxOptions): Promise<void> {
