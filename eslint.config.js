@@ -1,6 +1,10 @@
 import eslint from "@eslint/js";
 import { defineConfig } from "eslint/config";
+import { tsImport } from "tsx/esm/api";
 import tseslint from "typescript-eslint";
+
+// From the source, so that a stale build cannot stop ESLint.
+const { default: tackle } = await tsImport("./src/eslint/index.ts", import.meta.url);
 
 /** What each folder of src/ may import, besides itself. */
 const layers = {
@@ -73,6 +77,7 @@ export default defineConfig(
     },
   },
   importRules,
+  { files: ["examples/**"], extends: [tackle.configs.recommendedTypeChecked] },
   {
     // Specs carry no annotations and pass wrong values on purpose.
     files: ["spec/**", "**/*.js"],
