@@ -5,11 +5,12 @@ import { findError, trapTx, TxAbortedError, withTx } from "tackle";
 import { ambient } from "tackle/ambient";
 import { usePrisma } from "tackle/prisma";
 import { deadlock, serializationFailure, uniqueViolation, violationOf } from "tackle/sql";
-import { expect, it } from "vitest";
+import { expect, it, onTestFinished, vi } from "vitest";
 import { specifyAmbient } from "../ambient/every-provider.js";
 import { specifyBehaviour } from "../connection/behaviour.js";
 import { specifyUnderStress } from "../connection/stress.js";
 import { specifyVerdicts } from "../connection/verdicts.js";
+import { specifyOwnTransaction } from "../providers/own-transaction.js";
 import { specifyViolations } from "../sql/violations.js";
 import { deadlockOn } from "../support/deadlock.js";
 import { eachProvider } from "../support/each-provider.js";
@@ -22,6 +23,8 @@ const create = (client, id) => client.item.create({ data: { id } });
 
 for (const specify of [specifyVerdicts, specifyBehaviour, specifyUnderStress, specifyAmbient])
   eachProvider([prisma], specify);
+
+eachProvider([prisma], specifyOwnTransaction);
 
 eachProvider([prisma], (t) => {
   // Prisma passes on no key's columns.
@@ -78,6 +81,78 @@ eachProvider([prisma], (t) => {
       expect(await tx.$transaction([create(tx, 2), tx.item.count()])).toEqual([{ id: 2, n: 0 }, 1]);
     });
     expect(await t.stored()).toEqual([2]);
+  });
+
+  it.each([
+    ["a result", { result: { item: { same: { needs: { id: true }, compute: ({ id }) => id } } } }],
+    ["a query", { query: { $allOperations: ({ args, query }) => query(args) } }],
+    ["a client", { client: { hello: ignore } }],
+  ])("runs a list on a client with %s extension", async (_name, extension) => {
+    const extended = t.client.root.$extends(extension).$extends({});
+    const provider = usePrisma(extended, t.client.pool);
+    const both = (tx, id) => tx.$transaction([create(tx, id), create(extended, id + 1)]);
+    await withTx(provider, (tx) => both(tx, 1));
+    const undone = withTx(provider, (tx) => both(tx, 3).then(() => Promise.reject(boom)));
+    expect([await rejectionOf(undone), await t.stored()]).toEqual([boom, [1, 2]]);
+  });
+
+  it("refuses a call on an extended handle beside its list, which would undo it", async () => {
+    await withTx(usePrisma(t.client.root.$extends({}), t.client.pool), async (tx) => {
+      const list = tx.$transaction([
+        tx.$executeRawUnsafe(t.sleep(0.2)),
+        create(tx, 1),
+        create(tx, 1),
+      ]);
+      const beside = sleep(50).then(() => create(tx, 2));
+      const [failed, refused] = await Promise.all([list, beside].map(rejectionOf));
+      expect([failed.code, refused.message]).toEqual([
+        "P2002",
+        expect.stringContaining("A savepoint is open"),
+      ]);
+    });
+    expect(await t.stored()).toEqual([]);
+  });
+
+  it("runs a list again that was built once and is retried, as Prisma does", async () => {
+    const { root, pool } = t.client;
+    const extended = root.$extends({ query: { $allOperations: ({ args, query }) => query(args) } });
+    const calls = [
+      create(root, 1),
+      create(extended, 2),
+      root.$executeRaw`insert into items values (3)`,
+    ];
+    const seen = [];
+    async function body(tx, { attempt }) {
+      await tx.$transaction(calls);
+      seen.push([await tx.item.count(), await t.stored()]);
+      if (attempt < 3) throw boom;
+    }
+    await withTx(usePrisma(extended, pool), body, { retry: { attempts: 3, on: [boom] } });
+    expect([seen, await t.stored()]).toEqual([Array(3).fill([3, []]), [1, 2, 3]]);
+    await t.other("items").delete();
+    await root.$transaction(calls);
+    expect(await t.stored()).toEqual([1, 2, 3]);
+  });
+
+  it("works under fake timers", async () => {
+    vi.useFakeTimers();
+    onTestFinished(() => void vi.useRealTimers());
+    await t.client.own((tx) => create(tx, 1));
+    await t.run((tx) => t.savepoint(tx, (inner) => create(inner, 2)));
+    vi.useRealTimers();
+    expect(await t.stored()).toEqual([1, 2]);
+  });
+
+  it("keeps another caller's list out, though a wrapper's query sends it", async () => {
+    const { root, wrap } = t.connect({ max: 3 });
+    wrap(async (original, body) => {
+      await root.item.findUnique({ where: { id: 0 } });
+      return original(body);
+    });
+    await root.$connect();
+    const undone = rejectionOf(t.run((tx) => create(tx, 1).then(() => Promise.reject(boom))));
+    await root.$transaction([create(root, 2), create(root, 3)]);
+    expect([await undone, await t.stored()]).toEqual([boom, [2, 3]]);
   });
 
   it("finishes a call of several statements that the body did not await", async () => {

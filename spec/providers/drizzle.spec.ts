@@ -5,8 +5,10 @@ import { int, mysqlTable, MySqlTransaction } from "drizzle-orm/mysql-core";
 import { drizzle as drizzleOnPg } from "drizzle-orm/node-postgres";
 import { integer, pgTable, PgTransaction } from "drizzle-orm/pg-core";
 import pg from "pg";
+import { withTx } from "tackle";
+import { ambient } from "tackle/ambient";
 import { useDrizzle } from "tackle/drizzle";
-import { expect, it } from "vitest";
+import { expect, it, vi } from "vitest";
 import { eachProvider } from "../support/each-provider.js";
 import { named } from "../support/libraries.js";
 
@@ -63,6 +65,15 @@ eachProvider(named("Drizzle"), (t) => {
       for await (const { id } of tx.select().from(items).iterator()) found.push(id);
     });
     expect(found).toEqual([1, 2]);
+  });
+
+  it("invalidates the cache from inside an ambient transaction", async () => {
+    const cache = { strategy: () => "explicit", onMutate: vi.fn() };
+    const store = ambient(t.connect({ cache }).provider);
+    const invalidate = () => store.db.$cache.invalidate({ tags: "items" });
+    await invalidate();
+    await withTx(store, () => invalidate() ?? withTx(store, invalidate));
+    expect(cache.onMutate.mock.calls).toEqual(Array(3).fill([{ tags: "items" }]));
   });
 
   it("refuses a transaction of Drizzle's own", () =>

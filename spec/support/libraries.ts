@@ -68,23 +68,36 @@ export function connectKysely(config, max, { dialectOptions = {}, ...options } =
     root: db,
     provider: useKysely(db, pool),
     savepoints: useKysely,
-    nest: (tx, body) => tx.transaction().execute(body),
+    own: (body) => db.transaction().execute(body),
+    wrap(around) {
+      const original = db.transaction.bind(db);
+      db.transaction = () => {
+        const builder = original();
+        const execute = (body) => around((inner) => builder.execute(inner), body);
+        return { execute, setIsolationLevel: () => ({ execute }) };
+      };
+    },
+    nest: (tx, body, level?) =>
+      (level ? tx.transaction().setIsolationLevel(level) : tx.transaction()).execute(body),
     sql: async (handle, text) => (await kyselySql.raw(text).execute(handle)).rows,
   };
 }
 
 export function connectDrizzle(config, max, options = {}) {
   const made = createPool(config, max);
-  const db = (config.client === "pg" ? drizzleOnPg : drizzleOnMysql)(made.pool, {
-    mode: "default",
-    ...options,
-  });
+  const drizzle = config.client === "pg" ? drizzleOnPg : drizzleOnMysql;
+  const db = drizzle(made.pool, { mode: "default", ...options });
   return {
     ...made,
     root: db,
     provider: useDrizzle(db),
     savepoints: useDrizzle,
-    nest: (tx, body) => tx.transaction(body),
+    own: (body) => db.transaction(body),
+    wrap(around) {
+      const original = db.transaction.bind(db);
+      db.transaction = (body) => around(original, body);
+    },
+    nest: (tx, body, isolationLevel?) => tx.transaction(body, { isolationLevel }),
     sql: async (handle, text) => rowsOf(await handle.execute(drizzleSql.raw(text)), config),
   };
 }
@@ -96,6 +109,8 @@ const onKnexClient = (client) => (config, max) => connectKnex({ ...config, clien
  * A row for each provider. `connect(knexConfig, poolSize)` gives a client: its `root` and
  * `provider`, `savepoints(handle)`, the library's own `nest(handle, body)` if it has one,
  * `sql(handle, text)` for a statement's rows, `inUse()` for its lent connections, and `end()`.
+ * Kysely's, Drizzle's and Prisma's also have `own(body)`, the library's own transaction, and
+ * `wrap(around)`, after which that calls `around(original, body)` and drops its options.
  */
 export const libraries = [
   { name: "knex", databases: all, connect: connectKnex },

@@ -5,6 +5,7 @@ import type { Lease } from "../connection/lease.js";
 import { beginOn, txOf } from "../connection/provider.js";
 import type { Transaction } from "../connection/transaction.js";
 import { TxAbortedError } from "../errors/tx-errors.js";
+import { onAbort } from "../tx/abort.js";
 import { internalsKey, runBody, type WithInternals } from "../tx/internals.js";
 import type { Tx, TxOptions } from "../tx/tx-types.js";
 
@@ -31,7 +32,7 @@ const done = Promise.resolve();
 const ignore = (): undefined => undefined;
 
 export class OwnTransaction {
-  /** Whether the library has asked to roll back. */
+  /** Whether the library has asked to roll back. After an abort, nobody waits for what it asks. */
   isRolledBack = false;
 
   private phase: "opening" | "body" | "closing" = "opening";
@@ -106,6 +107,7 @@ export class OwnTransaction {
 
   /** Starts the library's call, and resolves once that has reached the place of the body. */
   open<Given, Handle>(call: Call<Given, Handle>): Promise<Tx<Handle>> {
+    const { signal } = this.options;
     return new Promise((opened, failed) => {
       const callback = async (given: Given): Promise<unknown> => {
         if (!this.isOpening) throw this.failure ? this.failure.error : calledAgain();
@@ -113,18 +115,21 @@ export class OwnTransaction {
         const handle = transaction && call.handleOf(given, transaction);
         if (!transaction || !handle) throw (this.failure ??= { error: outOfReach(call) }).error;
         this.phase = "body";
+        unwatch?.();
         const after = (): unknown => call.afterBody?.(transaction);
         const task = await new Promise<Task>((enter) => {
           opened(txAround(transaction, handle, (body) => this.run(body, enter, after, whole)));
         });
         return await task();
       };
+      const endEarly = (error: unknown): void => {
+        unwatch?.();
+        if (this.isOpening) this.giveUp(error).catch(failed);
+      };
+      // A wrapper may keep the transaction waiting before the body.
+      const unwatch = signal && onAbort(signal, () => this.transaction && endEarly(signal.reason));
       const whole = new Promise((resolve) => resolve(call.start(callback)));
-      const endEarly = (error: unknown): void => void this.giveUp(error).catch(failed);
-      whole.then(
-        () => this.isOpening && endEarly(outOfReach(call)),
-        (error: unknown) => this.isOpening && endEarly(error),
-      );
+      whole.then(() => this.isOpening && endEarly(outOfReach(call)), endEarly);
     });
   }
 
@@ -184,7 +189,7 @@ export class OwnTransaction {
 
   /** Its verdict is kept for `Tx.rollback`, where no library can wrap or drop it. */
   rollBack(): Promise<unknown> {
-    this.isRolledBack = true;
+    this.isRolledBack ||= !this.options.signal?.aborted;
     return this.transaction?.rollback(this.failure?.error).catch(ignore) ?? done;
   }
 

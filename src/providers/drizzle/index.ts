@@ -65,8 +65,7 @@ export function useDrizzle(db: unknown): TxProvider<unknown, unknown> {
 
 function lenderOf(client: unknown): (() => Promise<Lease>) | undefined {
   if (isPgPool(client)) return () => lendFromPg(client);
-  const pool = callbackPoolOf(client);
-  return pool && (() => lendFromMysql2(pool));
+  return callbackPoolOf(client) && (() => lendFromMysql2(client as object));
 }
 
 function parentOf(db: unknown): ReturnType<typeof transactionOf> {

@@ -2,6 +2,7 @@ import type { CompiledQuery, DatabaseConnection, QueryResult } from "kysely";
 import { transactionKey } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
+import { withCallersStack } from "../handle.js";
 import type { KyselyLease } from "./pool.js";
 import { streamRows } from "./stream.js";
 
@@ -23,7 +24,7 @@ export function connectionOf(transaction: Transaction, signal?: AbortSignal): Da
       } catch (error) {
         // Kysely has told the caller of the abort, and would print this as a second failure.
         if (stage === "waiting" && signal?.aborted) return { rows: [] };
-        throw withCallersStack(error);
+        return withCallersStack(error);
       } finally {
         stage = "ended";
       }
@@ -44,11 +45,4 @@ export function connectionOf(transaction: Transaction, signal?: AbortSignal): Da
     Object.assign(connection, { [name]: forward });
   }
   return connection;
-}
-
-/** Kysely adds the frames that await its connection, and those end in the engine's queue. */
-function withCallersStack(error: unknown): unknown {
-  const frames = new Error().stack?.replace(/^.*\n.*/, "") ?? "";
-  if (error instanceof Error && read(error, "code")) error.stack = `${error.stack ?? ""}${frames}`;
-  return error;
 }

@@ -11,8 +11,9 @@ import { OwnTransaction } from "../own-transaction.js";
 import { isPgPool } from "../pg/pool.js";
 import { foreignHandle, provideThrough } from "../provide.js";
 import { checkedPrisma } from "./checked.js";
+import { poolOf } from "./hooks.js";
 import { runIn } from "./list.js";
-import { isolationLevelOf, openOn, poolOf, type Prisma } from "./open.js";
+import { isolationLevelOf, openOn, type Prisma } from "./open.js";
 
 /** A Prisma client, extended or not, or the handle of a transaction. */
 export interface PrismaClientLike {
@@ -84,7 +85,7 @@ function createHandle(inner: object, client: Prisma, transaction: Transaction): 
     const options: TxOptions = { isolationLevel: isolationLevelOf(config) };
     const body = (savepoint: object): unknown =>
       Array.isArray(work)
-        ? runIn(savepoint, work)
+        ? runIn(savepoint, handle, work)
         : (work as (handle: object) => unknown)(savepoint);
     return withTx(usePrisma(handle as PrismaClientLike), body, options);
   }

@@ -1,0 +1,77 @@
+// The two places where tackle/prisma steps into Prisma: when it asks its pool for a connection, and
+// when it hands a request on. The async context tells whose call that is, and all others pass.
+import { AsyncLocalStorage } from "node:async_hooks";
+import type { Pool } from "pg";
+import { read } from "../../errors/inspect.js";
+import { requireInternal } from "../provide.js";
+import { replaceMethod } from "../replace-method.js";
+
+/** It is emptied once the body is reached, as all that the body starts keeps it alive. */
+export interface Offer {
+  connect: ((pool: Pool) => Promise<object>) | undefined;
+}
+
+/** How Prisma names the transaction that a request is to run in. */
+export interface Target {
+  readonly kind: string;
+  readonly id: unknown;
+}
+
+export type Redirect = (target: Target) => Target;
+
+const context = new AsyncLocalStorage<{ offer?: Offer; redirect?: Redirect } | undefined>();
+const hooks = new WeakSet();
+
+export const supported = "Prisma 7 with @prisma/adapter-pg";
+
+export function poolOf(prisma: unknown): unknown {
+  const config = read(prisma, "_engineConfig");
+  requireInternal(config, "_engineConfig", supported);
+  return read(read(config, "adapter"), "externalPool");
+}
+
+/** An interactive transaction that `work` starts gets its connection from `offer`. */
+export function withOffer<Value>(prisma: object, offer: Offer, work: () => Value): Value {
+  const pool = poolOf(prisma) as Pool;
+  const requests = read(prisma, "_requestHandler") as object;
+  requireInternal(read(requests, "request"), "_requestHandler", supported);
+
+  hook(pool, "connect", (proceed, args) => {
+    const connect = args.length === 0 ? context.getStore()?.offer?.connect : undefined;
+    return connect ? context.run(undefined, connect, pool) : proceed(args);
+  });
+  hook(requests, "request", (proceed, args) => {
+    const { offer, redirect } = context.getStore() ?? {};
+    if (!offer?.connect && !redirect) return proceed(args);
+    const [request] = args as [{ transaction?: Target }];
+    const transaction =
+      request.transaction && (redirect?.(request.transaction) ?? request.transaction);
+    // The offer ends here, as Prisma sends all callers' batches from the context of the first in a tick.
+    return context.run(undefined, proceed, [{ ...request, transaction }]);
+  });
+  return context.run({ offer }, work);
+}
+
+/** The requests that `work` makes for some transaction go to the one that `redirect` names. */
+export function withRedirect<Value>(redirect: Redirect, work: () => Value): Value {
+  return context.run({ redirect }, work);
+}
+
+/** Wraps a method for good, and again whenever someone else has replaced it. */
+function hook(
+  target: object,
+  name: string,
+  around: (proceed: (args: unknown[]) => unknown, args: unknown[]) => unknown,
+): void {
+  const found = read(target, name) as object;
+  if (hooks.has(found)) return;
+  // A method of the class is looked up each time, as it may be instrumented later.
+  const holder: unknown = Object.hasOwn(target, name)
+    ? { [name]: found }
+    : Object.getPrototypeOf(target);
+  const proceed = (args: unknown[]): unknown =>
+    Reflect.apply(read(holder, name) as () => unknown, target, args);
+  const method = (...args: unknown[]): unknown => around(proceed, args);
+  hooks.add(method);
+  replaceMethod(target, name, method);
+}
