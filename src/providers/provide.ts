@@ -1,13 +1,19 @@
 import type { Lease } from "../connection/lease.js";
 import { beginInside, beginOn, retryable, transactionOf, txOf } from "../connection/provider.js";
 import type { Transaction } from "../connection/transaction.js";
+import { read } from "../errors/inspect.js";
 import { invalid } from "../errors/invalid-parameter-error.js";
 import { currentHandleOf } from "../tx/context.js";
+import { internalsKey, type WithInternals } from "../tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../tx/tx-types.js";
+import { callbackPoolOf } from "./mysql2/pool.js";
+import { isPgPool } from "./pg/pool.js";
 
 /** All that differs between the providers. */
 export interface Library<Handle, Root> {
   readonly root: Root;
+  /** The driver's pool, which the program may use with callbacks too. */
+  readonly pool?: unknown;
   /** The transaction that `root` belongs to, if it is a handle. By default, the one it carries. */
   readonly parentOf?: (root: Root) => Transaction | undefined;
   /** Begins a transaction on `db`. Absent if `root` is itself a handle. */
@@ -19,8 +25,8 @@ export interface Library<Handle, Root> {
 
 export function provideThrough<Handle, Root>(
   library: Library<Handle, Root>,
-): TxProvider<Handle, Root> {
-  const { root, parentOf = transactionOf } = library;
+): WithInternals<TxProvider<Handle, Root>> {
+  const { root, pool, parentOf = transactionOf } = library;
 
   async function begin(options: TxOptions): Promise<Tx<Handle>> {
     // `root` may be `store.db`, which stands for a handle at times.
@@ -31,11 +37,21 @@ export function provideThrough<Handle, Root>(
     return await library.begin(db, options);
   }
 
-  return { begin, retryable, root, savepoints: (handle) => library.savepoints(handle) };
+  function onSocket(listener: (socket: unknown) => void): void {
+    if (isPgPool(pool)) pool.on("connect", (client) => listener(client.connection.stream));
+    else
+      callbackPoolOf(pool)?.on("connection", (connection) => listener(read(connection, "stream")));
+  }
+
+  const savepoints = (handle: Handle): TxProvider<Handle> => library.savepoints(handle);
+  return { begin, retryable, root, savepoints, [internalsKey]: { onSocket } };
 }
 
 /** A bare driver, which has no transaction of its own to go through. */
-export interface Driver<Handle, Root> extends Pick<Library<Handle, Root>, "root" | "savepoints"> {
+export interface Driver<Handle, Root> extends Pick<
+  Library<Handle, Root>,
+  "root" | "pool" | "savepoints"
+> {
   /** Takes a connection from the pool. Absent if `root` is itself a handle. */
   readonly lend: (() => Promise<Lease>) | undefined;
   bind(transaction: Transaction): { readonly handle: Handle };

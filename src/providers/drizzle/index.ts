@@ -56,6 +56,7 @@ export function useDrizzle(db: unknown): TxProvider<unknown, unknown> {
   }
   return provideThrough<Database, Database>({
     root: db as Database,
+    pool: read(session, "client"),
     parentOf,
     begin: lend && ((root, options) => begin(root, lend, options, nested)),
     nest: (outer, savepoint, options) => nest(outer, savepoint, options, nested),

@@ -40,6 +40,7 @@ export function useKysely<DB>(
   const known = db.isTransaction ? undefined : poolOf(pool);
   return provideThrough<Transaction<DB>, Kysely<DB>>({
     root: db,
+    pool,
     parentOf: transactionBehind,
     begin: known && ((root, options) => begin(root, known, options, useKysely)),
     nest: (outer, savepoint) => txOf(savepoint, handleInside(outer, savepoint, useKysely)),

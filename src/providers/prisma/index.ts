@@ -10,6 +10,7 @@ import { withTx } from "../../tx/with-tx.js";
 import { OwnTransaction } from "../own-transaction.js";
 import { isPgPool } from "../pg/pool.js";
 import { foreignHandle, provideThrough } from "../provide.js";
+import { memberAlone } from "./alone.js";
 import { checkedPrisma } from "./checked.js";
 import { poolOf } from "./hooks.js";
 import { runIn } from "./list.js";
@@ -63,6 +64,7 @@ export function usePrisma(prisma: unknown, pool?: Pool): TxProvider<unknown, unk
     openOn(client, own, options, (inner, transaction) => createHandle(inner, client, transaction));
   return provideThrough<unknown, unknown>({
     root: prisma,
+    pool,
     begin: pool && ((_client, options) => open(new OwnTransaction(options), options)),
     nest: (_outer, savepoint, options) => open(new OwnTransaction(options, savepoint), options),
     savepoints: (handle) => usePrisma(handle as PrismaClientLike),
@@ -77,7 +79,8 @@ function createHandle(inner: object, client: Prisma, transaction: Transaction): 
     get(target, key): unknown {
       if (key === transactionKey) return transaction;
       if (key === clientKey) return client;
-      return key === "$transaction" ? nested : Reflect.get(target, key);
+      if (key === "$transaction") return nested;
+      return transaction.keeper ? memberAlone(target, key, nested) : Reflect.get(target, key);
     },
   });
 
