@@ -64,17 +64,11 @@ export function bindCallback<Callback extends (...args: never) => unknown>(
   return transaction.session.follower?.bind(callback) ?? callback;
 }
 
-export interface TxEvents {
-  /** Resolves when the statements that the body started and did not await have arrived. */
-  readonly beforeCommit?: () => Promise<unknown>;
-  /** Hears of the end, with the body's result or else the error that the caller gets. */
-  readonly afterEnd?: (result: Answer) => unknown;
-}
-
+/** `afterEnd` hears of the end, with the body's result or else the error that the caller gets. */
 export function txOf<Handle>(
   transaction: Transaction,
   handle: Handle,
-  { beforeCommit, afterEnd }: TxEvents = {},
+  afterEnd?: (result: Answer) => unknown,
 ): WithInternals<Tx<Handle>> {
   const { session } = transaction;
   let result: Answer | undefined;
@@ -83,8 +77,8 @@ export function txOf<Handle>(
     hooks: transaction.hooks,
     watchesSignal: true,
     async commit() {
-      // By default one tick, in which an `await` in a helper reaches its lazy query's `then`.
-      await beforeCommit?.();
+      // One tick, in which an `await` in a helper reaches its lazy query's `then`.
+      await Promise.resolve();
       try {
         await transaction.commit();
       } catch (error) {

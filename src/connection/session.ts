@@ -67,10 +67,6 @@ export class Session<Member extends Nested> {
     return this.stack.at(-1);
   }
 
-  get statements(): number {
-    return Number(this.reuse.hasStatements);
-  }
-
   /** The transaction and its open savepoints, by depth. */
   get members(): readonly Member[] {
     return this.stack;

@@ -191,9 +191,10 @@ export class Transaction implements Nested {
       if (answer.failed && !session.dialect.isRefusal(answer.error)) judging = waiting;
       else this.running = undefined;
       if (waiting && !judging) await waiting;
+      if (!answer.failed) return result;
+      statement.onFailure?.(answer.error);
       // A statement that was cancelled fails with the reason for that.
-      if (answer.failed) throw this.refuse?.() ?? answer.error;
-      return result;
+      throw this.refuse?.() ?? answer.error;
     } finally {
       session.reuse.statementSettled();
       if (judging) void judging.then(() => this.endTurn());

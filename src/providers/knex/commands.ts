@@ -5,6 +5,7 @@ import {
   type Connection,
   inherited,
   type KnexTransaction,
+  override,
   type Query,
 } from "./internals.js";
 
@@ -50,13 +51,15 @@ export function commandsOf(own: KnexTransaction, client: Client, connection: Con
   function step(name: Step): Promise<unknown> {
     return new Promise((resolve, reject) => {
       hasFailed = false;
-      own._resolver = () => resolve(response);
-      own._rejecter = (error) => reject(error ?? new Error(`The ${name} got no answer`));
+      override(own, {
+        _resolver: () => resolve(response),
+        _rejecter: (error) => reject(error ?? new Error(`The ${name} got no answer`)),
+      });
       Promise.resolve(methods[name].call(own, connection)).then(own._resolver, reject);
     });
   }
 
-  own.trxClient = Object.assign(copyOf(client), { query: queryOfStep });
+  own.trxClient = override(copyOf(client), { query: queryOfStep });
   own.doNotRejectOnRollback = true;
   return { name: txid, send: (sql) => query(sql).then(responseOf), step };
 }

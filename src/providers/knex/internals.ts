@@ -128,6 +128,12 @@ export function inherited<T extends Client | KnexTransaction>(object: T): T {
   return (object.constructor as { prototype: T }).prototype;
 }
 
+/**
+ * Sets members of one of knex's objects. V8 puts a function that is written as `object.key = …` in
+ * its old space, and the whole transaction would then outlive each quick collection.
+ */
+export const override: <T extends object>(object: T, members: Partial<T>) => T = Object.assign;
+
 function check(object: unknown, names: readonly string[]): void {
   const missing = names.find((name) => read(object, name) === undefined);
   if (missing) {

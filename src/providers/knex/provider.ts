@@ -16,6 +16,7 @@ import {
   type Connection,
   isOutermost,
   type KnexTransaction,
+  override,
 } from "./internals.js";
 import { leaseOf, onSocket } from "./lease.js";
 import { followStatements } from "./statements.js";
@@ -81,12 +82,15 @@ function begin(db: Knex, options: TxOptions): Promise<Tx<Knex.Transaction>> {
 
     // With nothing between knex and our callback, knex need not build a handle.
     const evaluate = own._evaluateContainer.bind(own);
-    own._evaluateContainer = (config, given) => {
-      if (given !== callback || config.enforceForeignCheck != null) return evaluate(config, given);
-      const opening = open(db, Object.assign(own, mode), config, options);
-      begun(opening);
-      return opening.then(({ handle }) => handle.executionPromise);
-    };
+    override(own, {
+      _evaluateContainer(config, given) {
+        if (given !== callback || config.enforceForeignCheck != null)
+          return evaluate(config, given);
+        const opening = open(db, Object.assign(own, mode), config, options);
+        begun(opening);
+        return opening.then(({ handle }) => handle.executionPromise);
+      },
+    });
   });
 }
 
@@ -108,7 +112,7 @@ async function open(
 ): Promise<Tx<Knex.Transaction>> {
   const template = knownTemplate(own.client) ?? (await createTemplate(own.client));
   const [connection, release] = await borrow<Connection, [Connection, () => unknown]>(
-    (use, fail) => Object.assign(own, { _rejecter: fail }).acquireConnection(config, use),
+    (use, fail) => override(own, { _rejecter: fail }).acquireConnection(config, use),
     (...taken) => taken,
   );
   const handle = createHandle(template, db, connection, own);
@@ -139,8 +143,7 @@ function bind(
   followStatements(client, connection, transaction);
   followSavepoints(client, transaction, handle);
   const settle = addEndings(handle, transaction);
-  return txOf(transaction, handle, {
-    afterEnd: (result) =>
-      result.failed ? settle(false, result.error) : settle(true, result.response),
-  });
+  return txOf(transaction, handle, (result) =>
+    result.failed ? settle(false, result.error) : settle(true, result.response),
+  );
 }

@@ -2,7 +2,7 @@ import { transactionKey } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
 import { snapshot } from "../mysql2/snapshot.js";
 import { responseOf } from "./commands.js";
-import { type Client, type Connection, inherited, type Query } from "./internals.js";
+import { type Client, type Connection, inherited, override, type Query } from "./internals.js";
 import { runStreamed } from "./streams.js";
 
 /** Sends the statements of a handle's client through the engine. */
@@ -55,21 +55,22 @@ export function followStatements(
   }
 
   Object.assign(client, { [transactionKey]: transaction });
-  client.query = (on, sent) =>
-    typeof sent !== "string" && sent.timeout && sent.cancelOnTimeout
-      ? runInTime(on, sent, sent.timeout)
-      : run(on, sent);
-  client.stream = (on, sent, to, options) =>
-    on === connection
-      ? runStreamed(transaction, textOf(sent), to, () =>
-          stream.call(client, mine(), sent, to, options),
-        )
-      : Promise.reject(wrongConnection());
-  client.cancelQuery = (on) => {
-    if (expired === 0) return cancelQuery.call(client, on);
-    expired--;
-    return Promise.resolve();
-  };
+  override(client, {
+    query: (on, sent) =>
+      typeof sent !== "string" && sent.timeout && sent.cancelOnTimeout
+        ? runInTime(on, sent, sent.timeout)
+        : run(on, sent),
+    stream(on, sent, to, options) {
+      if (on !== connection) return Promise.reject(wrongConnection());
+      const start = (): Promise<unknown> => stream.call(client, mine(), sent, to, options);
+      return runStreamed(transaction, textOf(sent), to, start);
+    },
+    cancelQuery(on) {
+      if (expired === 0) return cancelQuery.call(client, on);
+      expired--;
+      return Promise.resolve();
+    },
+  });
 }
 
 function textOf(query: Query): string {

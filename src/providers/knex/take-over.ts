@@ -16,11 +16,11 @@ import {
   type Callback,
   type Client,
   type Connection,
-  type Context,
   contextOf,
   inherited,
   type KnexTransaction,
   knexTransactionOf,
+  override,
 } from "./internals.js";
 import { leaseOf } from "./lease.js";
 import { followStatements } from "./statements.js";
@@ -101,19 +101,19 @@ export function followSavepoints(
   parent: Transaction,
   handle: Knex.Transaction | undefined,
 ): void {
-  client.transaction = function (this: Client, callback, config, outer) {
-    return openSavepoint(this, { parent, handle, isInternal: !outer }, callback, config);
-  };
+  override(client, {
+    transaction(this: Client, callback, config, outer) {
+      return openSavepoint(this, { parent, handle, isInternal: !outer }, callback, config);
+    },
+  });
   if (!handle) return;
   const context = contextOf(handle);
   const { batchInsert } = context;
   // knex opens this one as the user would, so it is told apart here.
-  context.batchInsert = (...args) => {
-    const internal: Pick<Client, "transaction"> = {
-      transaction: (callback) => client.transaction(callback),
-    };
-    return batchInsert.apply(internal as unknown as Context, args);
+  const internal: Pick<Client, "transaction"> = {
+    transaction: (callback) => client.transaction(callback),
   };
+  override(context, { batchInsert: (...args) => batchInsert.apply(internal, args) });
 }
 
 interface Place {

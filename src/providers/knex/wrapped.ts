@@ -42,8 +42,10 @@ function host(
   reject: (error: unknown) => void,
 ): WithInternals<Tx<Knex.Transaction>> {
   let value: unknown;
-  const tx = txOf(transaction, handle, {
-    afterEnd: (result) => result.failed && reject((value = result.error)),
+  const tx = txOf(transaction, handle, (result) => {
+    if (!result.failed) return;
+    value = result.error;
+    reject(value);
   });
   // Chained here, so that the body runs in the wrapper's async context, such as its tracing span.
   let start: (body: () => unknown) => void;
