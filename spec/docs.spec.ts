@@ -27,10 +27,12 @@ const impliedImports = Object.entries(entries)
 function blocksOf(path) {
   const isSource = path.endsWith(".ts");
   const text = isSource ? read(path).replace(/^ *\* ?/gm, "") : read(path);
-  return [...text.matchAll(/```(?:ts|typescript)\n([^]*?)```/g)].map(({ 1: code, index }) => {
+  return [...text.matchAll(/```(?:ts|typescript)\n([^]*?)```/g)].flatMap(({ 1: code, index }) => {
+    // The files of the tutorial are compiled together, by its own spec.
+    if (path === "docs/tutorial.md") return [];
     const line = text.slice(0, index).split("\n").length;
     const name = `${path.replaceAll("/", "_")}_line_${line}`;
-    return [name, `${isSource ? impliedImports : ""}${code}\nexport {};`];
+    return [[name, `${isSource ? impliedImports : ""}${code}\nexport {};`]];
   });
 }
 

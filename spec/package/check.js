@@ -166,6 +166,7 @@ describe("with only its own peer installed", () => {
     // It loads no package at all, not even Prisma.
     ["prisma", undefined, "usePrisma"],
     ["ambient", undefined, "ambient"],
+    ["provider", undefined, "defineProvider"],
   ]) {
     it(`tackle/${entry} loads as ESM and CommonJS`, async () => {
       const folder = await createConsumer(join(scratch, entry), tarball);
