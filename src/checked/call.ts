@@ -49,13 +49,18 @@ export class Call<Handle> {
       // The caller has its error already, and an empty transaction does no harm.
       if (this.early) return Promise.resolve();
       const held = this.hold();
-      open(prepare(handle as Handle).then(() => handle as Handle));
+      open(
+        prepare(handle as Handle).then(() => {
+          if (this.fault) throw this.fault;
+          return handle as Handle;
+        }),
+      );
       return held;
     };
 
     const started = new Promise((resolve) => {
       const returned = start(body);
-      if (!isThenable(returned)) throw notAsync("transaction");
+      if (!isThenable(returned)) throw (this.fault = notAsync("transaction"));
       resolve(returned);
     });
     this.ended = Promise.resolve(failureOf(started)).then((failure) => {

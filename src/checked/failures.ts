@@ -11,10 +11,24 @@ import {
   lockTimeout,
   readOnlyViolation,
   serializationFailure,
+  uniqueViolation,
 } from "../sql/artefacts.js";
 import { driverErrorOf, text } from "../sql/driver-error.js";
 
-const partsOf = (error: unknown): readonly unknown[] => [error, ...heldBy(error)];
+/** TypeORM keeps the driver's error in a property of its own. */
+function partsOf(error: unknown): readonly unknown[] {
+  return [error, ...heldBy(error)].flatMap((part) =>
+    [part, read(part, "driverError") ?? []].flat(),
+  );
+}
+
+/** What postgres.js, mysql and TypeORM say to a statement once its connection is gone. */
+const lossMarks: readonly unknown[] = [
+  "CONNECTION_DESTROYED",
+  "PROTOCOL_ENQUEUE_AFTER_FATAL_ERROR",
+  "QueryRunnerAlreadyReleasedError",
+  "QueryRunnerProviderAlreadyReleasedError",
+];
 
 /** PostgreSQL's answer to any statement after one that failed. */
 export function isEchoOfFailure(error: unknown): boolean {
@@ -22,7 +36,10 @@ export function isEchoOfFailure(error: unknown): boolean {
 }
 
 function isConnectionLost(error: unknown): boolean {
-  return findError(error, connectionLost) !== undefined;
+  return partsOf(error).some((part) => {
+    const marks = [text(part, "code"), text(part, "name")];
+    return marks.some((mark) => lossMarks.includes(mark)) || findError(part, connectionLost);
+  });
 }
 
 /** Whether the library says that it has rolled back by itself, as after its time limit. */
@@ -60,6 +77,7 @@ const refusals = [
   lockTimeout,
   readOnlyViolation,
   serializationFailure,
+  uniqueViolation,
 ];
 
 /**
@@ -68,14 +86,16 @@ const refusals = [
  */
 const ambiguousStates = /^(08|25|53|57|58|XX|40003)/;
 
+/** On PostgreSQL, a deferred trigger can refuse a commit with any SQLSTATE. */
+function isPlainError(part: unknown): boolean {
+  const { source, code } = driverErrorOf(part);
+  return text(source, "severity") === "ERROR" && code !== undefined && !ambiguousStates.test(code);
+}
+
 /** Whether an error is the database's own "no" to COMMIT. */
 export function isRefusal(error: unknown): boolean {
   // A statement of a hook's can fail in the same ways after the commit.
   const statement = text(error, "query", "sql");
   if (statement !== undefined && !/^\s*commit/i.test(statement)) return false;
-  const hasPlainState = (part: unknown): boolean => {
-    const { code = "" } = driverErrorOf(part);
-    return /^[0-9A-Z]{4}\d$/.test(code) && !ambiguousStates.test(code);
-  };
-  return partsOf(error).some(hasPlainState) || findError(error, ...refusals) !== undefined;
+  return partsOf(error).some(isPlainError) || findError(error, ...refusals) !== undefined;
 }

@@ -76,8 +76,9 @@ export class Transaction<Handle> {
       },
     );
     this.opened = this.call.opened.then(ignore, async (error: unknown) => {
-      const { early } = this.call;
-      const ended = this.call.finish({ error });
+      const { early, fault } = this.call;
+      // Nobody would handle a rejection then, and the transaction is empty.
+      const ended = this.call.finish(early && fault ? undefined : { error });
       if (!early) await ended;
       this.ending ??= Promise.resolve(this.close({ outcome: "rolled back", error }));
       return { error };

@@ -50,10 +50,14 @@ function runBody<Handle>(
 ): Promise<unknown> {
   const { call, bodies, hooks, parent, session } = transaction;
   const onEnd = (listener: () => void): void => transaction.onEnd(listener);
-  const enter = (): unknown =>
-    parent && session.follower ? session.follower.enter({ handle, hooks, onEnd }, body) : body();
   let state: "running" | "ended" | "left behind" = "running";
   let timer: ReturnType<typeof setTimeout> | undefined;
+
+  function enter(): unknown {
+    const { follower } = session;
+    if (call.early) throw call.early.error;
+    return parent && follower ? follower.enter({ handle, hooks, onEnd }, body) : body();
+  }
 
   function end(): void {
     state = "ended";

@@ -1,6 +1,8 @@
 import { type Kysely, sql, SqliteAdapter, type Transaction } from "kysely";
 import { standardLevels } from "../../checked/library.js";
 import { provideOn } from "../../checked/provider.js";
+import { read } from "../../errors/inspect.js";
+import { invalid } from "../../errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../tx/tx-types.js";
 
 /** The checked provider for a Kysely instance on any dialect, or for one of its handles. */
@@ -14,6 +16,9 @@ export function checkedKysely<DB>(db: Kysely<DB>): TxProvider<Transaction<DB>, K
     transaction(body, { isolationLevel, readOnly }) {
       let builder = db.transaction();
       if (isolationLevel) builder = builder.setIsolationLevel(isolationLevel);
+      if (readOnly && !read(builder, "setAccessMode")) {
+        throw invalid("options.readOnly", readOnly, "use Kysely 0.28 or later for it");
+      }
       if (readOnly) builder = builder.setAccessMode("read only");
       return builder.execute(body);
     },

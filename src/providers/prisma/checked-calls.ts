@@ -53,6 +53,7 @@ export function watchCalls(own: object, ended: Promise<unknown>): object {
 
   const onCall: ProxyHandler<PromiseLike<unknown>> = {
     get(call, key): unknown {
+      if (key === callsKey) return calls;
       if (!starters.includes(key)) return onMember(call, key);
       return (...handlers: unknown[]): unknown => {
         const started = calls.start(call);
@@ -77,9 +78,17 @@ export function watchCalls(own: object, ended: Promise<unknown>): object {
     return isMethod ? new Proxy(value as () => unknown, onMethod) : value;
   }
 
+  /** Prisma would run a list of this handle's calls on another connection, and commit them there. */
+  function nested(work: unknown, ...rest: unknown[]): unknown {
+    const isOwnList = Array.isArray(work) && work.every((call) => read(call, callsKey) === calls);
+    const method = Reflect.get(own, "$transaction") as () => unknown;
+    return Reflect.apply(method, own, [isOwnList ? () => runInTurn(work) : work, ...rest]);
+  }
+
   return new Proxy(own, {
     get(_own, key): unknown {
       if (key === callsKey) return calls;
+      if (key === "$transaction" && read(own, key)) return nested;
       // Prisma's own members begin with an underscore.
       if (typeof key !== "string" || key.startsWith("_")) return Reflect.get(own, key);
       const value = onMember(own, key);
@@ -87,4 +96,10 @@ export function watchCalls(own: object, ended: Promise<unknown>): object {
       return isModel ? new Proxy(value, onModel) : value;
     },
   });
+}
+
+async function runInTurn(list: readonly unknown[]): Promise<unknown[]> {
+  const results: unknown[] = [];
+  for (const call of list) results.push(await call);
+  return results;
 }
