@@ -1,0 +1,48 @@
+import {
+  DummyDriver,
+  Kysely,
+  PostgresAdapter,
+  PostgresIntrospector,
+  PostgresQueryCompiler,
+} from "kysely";
+import { TxOutcomeUnknownError, withTx } from "tackle";
+import { ambient } from "tackle/ambient";
+import { useKysely } from "tackle/kysely";
+import { expect, it, vi } from "vitest";
+import { eachProvider } from "../support/each-provider.js";
+import { rejectionOf } from "../support/helpers.js";
+import { boom } from "./faults.js";
+import { kysely, lightLibraries } from "./libraries.js";
+
+it("DummyDriver gives a success, through the driver's own transaction", async () => {
+  const driver = new DummyDriver();
+  const [begin, commit] = ["begin", "commit"].map((step) => vi.spyOn(driver, `${step}Transaction`));
+  const dialect = {
+    createAdapter: () => new PostgresAdapter(),
+    createDriver: () => driver,
+    createIntrospector: (db) => new PostgresIntrospector(db),
+    createQueryCompiler: () => new PostgresQueryCompiler(),
+  };
+  const read = (tx) =>
+    withTx(useKysely(tx), (inner) => inner.selectFrom("a").selectAll().execute());
+  expect(await withTx(useKysely(new Kysely({ dialect })), read, { readOnly: true })).toEqual([]);
+  expect([begin.mock.calls[0][1].accessMode, commit.mock.calls.length]).toEqual(["read only", 1]);
+});
+
+eachProvider([kysely], (t) => {
+  it("gives a provider that is made from store.db savepoints inside the store's transaction", async () => {
+    const store = ambient(t.client.provider);
+    const provider = useKysely(store.db);
+    await withTx(provider, (tx) => t.add(tx, 1));
+    const body = () => withTx(provider, (tx) => t.add(tx, 2)).then(() => Promise.reject(boom));
+    expect([await rejectionOf(withTx(store, body)), await t.stored()]).toEqual([boom, [1]]);
+  });
+});
+
+eachProvider(lightLibraries.slice(1), (t) => {
+  it("gives an unknown outcome if the library shows that a MyISAM write was kept", async () => {
+    await t.other.raw("create table kept (id integer) engine = MyISAM");
+    const body = (tx) => t.sql(tx, "insert into kept values (1)").then(() => Promise.reject(boom));
+    expect(await rejectionOf(t.run(body))).toBeInstanceOf(TxOutcomeUnknownError);
+  });
+});

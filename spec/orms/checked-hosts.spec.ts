@@ -1,0 +1,161 @@
+// What is particular to each library under a checked provider.
+import { setTimeout as sleep } from "node:timers/promises";
+import { TransactionRollbackError } from "drizzle-orm";
+import { findError, TxAbortedError, TxOutcomeUnknownError, withTx } from "tackle";
+import { useDrizzle } from "tackle/drizzle";
+import { usePrisma } from "tackle/prisma";
+import { uniqueViolation } from "tackle/sql";
+import { expect, it, vi } from "vitest";
+import { boom } from "../checked/faults.js";
+import { deadlockOn } from "../support/deadlock.js";
+import { eachProvider } from "../support/each-provider.js";
+import { deferred, ignore, rejectionOf } from "../support/helpers.js";
+import { drizzle, Item, postgresJs, prisma, typeorm } from "./checked-libraries.js";
+
+const create = (client, id) => client.item.create({ data: { id } });
+
+eachProvider([prisma], (t) => {
+  it("keeps Prisma's time limit, as an ordinary failure", async () => {
+    await t.run(ignore);
+    t.connect({ transactionOptions: { timeout: 300, maxWait: 20_000 } });
+    const slow = (last) => (tx) =>
+      create(tx, 1)
+        .then(() => sleep(400))
+        .then(() => last(tx));
+    const returned = await rejectionOf(t.run(slow(ignore)));
+    expect([returned.constructor, returned.cause.code]).toEqual([TxAbortedError, "P2028"]);
+    expect((await rejectionOf(t.run(slow((tx) => create(tx, 2))))).code).toBe("P2028");
+    expect(await rejectionOf(t.run(slow(() => Promise.reject(boom))))).toBe(boom);
+    expect(await t.stored()).toEqual([]);
+    t.connect();
+  });
+
+  it("finishes calls that the body did not await, and those that follow from them", async () => {
+    await t.run(
+      (tx) =>
+        void create(tx, 1)
+          .then(() => create(tx, 2))
+          .then(() => create(tx, 3)),
+    );
+    expect(await t.stored()).toEqual([1, 2, 3]);
+  });
+
+  t.on("PostgreSQL")("gives a true result whenever an unawaited call fails", async () => {
+    const ticks = async (count) => count > 0 && ticks(await (count - 1));
+    const pauses = [0, 30, 60, 70, 100, 300].map((count) => () => ticks(count));
+    pauses.push(
+      () => new Promise(setImmediate),
+      () => sleep(0),
+      () => sleep(2),
+    );
+    for (const pause of pauses) {
+      const failed = deferred();
+      const body = (tx) =>
+        create(tx, 1).then(
+          () =>
+            void pause()
+              .then(() => create(tx, 1))
+              .catch(failed.resolve),
+        );
+      const [{ status }] = await Promise.allSettled([t.run(body), failed.promise]);
+      expect(await t.stored()).toEqual(status === "fulfilled" ? [1] : []);
+      await t.other("items").delete();
+    }
+  });
+
+  it("goes through an extension that wraps $transaction, and has the others", async () => {
+    const { root } = t.client;
+    const base = root.$extends({
+      result: { item: { double: { needs: { id: true }, compute: ({ id }) => id * 2 } } },
+    });
+    const withOutbox = (body) => base.$transaction((tx) => body(tx).then(() => create(tx, 9)));
+    const extended = base.$extends({ client: { $transaction: withOutbox } });
+    const made = await withTx(usePrisma(extended), (tx) =>
+      t.savepoint(tx, (inner) => create(inner, 1)),
+    );
+    expect([made.double, await t.stored()]).toEqual([2, [1, 9]]);
+  });
+
+  it("keeps Prisma's own nested transactions inside, also one for a list of calls", async () => {
+    await t.run(async (tx) => {
+      await rejectionOf(tx.$transaction((inner) => create(inner, 1).then(() => create(inner, 1))));
+      await rejectionOf(tx.$transaction([create(tx, 1), create(tx, 1)]));
+      await tx.$transaction([create(tx, 2), tx.$executeRaw`insert into items (id) values (${3})`]);
+    });
+    expect(await t.stored()).toEqual([2, 3]);
+  });
+});
+
+it("a mocked Prisma client gives a success", async () => {
+  const client = {
+    $connect: vi.fn(),
+    $executeRawUnsafe: vi.fn(),
+    item: { create: vi.fn(async () => 7) },
+  };
+  client.$transaction = (body) => body(client);
+  expect(await withTx(usePrisma(client), (tx) => create(tx, 1))).toBe(7);
+});
+
+eachProvider([postgresJs], (t) => {
+  it("names the failure that the body swallowed, and retries it if it is a deadlock", async () => {
+    const error = await rejectionOf(
+      t.run((tx) =>
+        t
+          .add(tx, 1)
+          .then(() => t.add(tx, 1))
+          .catch(ignore),
+      ),
+    );
+    expect(findError(error, uniqueViolation)).toBe(error.cause);
+    const body = (tx, { attempt }) =>
+      attempt > 1 ? t.add(tx, 2) : deadlockOn((sql) => t.sql(tx, sql), t.other).catch(ignore);
+    await t.run(body, { retry: { attempts: 2 } });
+    expect(await t.stored()).toEqual([2]);
+  });
+
+  it("does not report a success after sql.rollback()", async () => {
+    const body = (sql) => sql`insert into items ${sql({ id: 1 })}`.then(() => sql.rollback());
+    expect([await rejectionOf(t.run(body)), await t.stored()]).toEqual([
+      expect.any(TxAbortedError),
+      [],
+    ]);
+  });
+});
+
+eachProvider([typeorm], (t) => {
+  it("gives an entity manager, in a savepoint too", async () => {
+    await t.run((manager) =>
+      t.savepoint(manager, (inner) => inner.getRepository(Item).save({ id: 1 })),
+    );
+    expect(await t.stored()).toEqual([1]);
+  });
+
+  t.on("PostgreSQL")("sees the failure of an insert that the body did not await", async () => {
+    const body = (manager) =>
+      manager
+        .insert(Item, { id: 1 })
+        .then(() => void manager.insert(Item, { id: 1 }).catch(ignore));
+    expect(await rejectionOf(t.run(body))).toBeInstanceOf(TxAbortedError);
+  });
+
+  it("does not take a subscriber's failure after the commit for a refusal", async () => {
+    const afterTransactionCommit = ({ manager }) => t.add(manager, 1);
+    await t.run(ignore);
+    const { subscribers } = t.client.root.connection;
+    subscribers.push({ afterTransactionCommit });
+    const error = await rejectionOf(t.run((manager) => t.add(manager, 1)));
+    subscribers.pop();
+    expect([error.constructor, await t.stored()]).toEqual([TxOutcomeUnknownError, [1]]);
+  });
+});
+
+eachProvider([drizzle], (t) => {
+  it("rolls back for tx.rollback(), and refuses a transaction of Drizzle's own", async () => {
+    const undone = t.run((tx) => t.add(tx, 1).then(() => tx.rollback()));
+    await expect(undone).rejects.toThrow(TransactionRollbackError);
+    await t.client.own(async (own) =>
+      expect(() => useDrizzle(own)).toThrow("that withTx has made"),
+    );
+    expect(await t.stored()).toEqual([]);
+  });
+});
