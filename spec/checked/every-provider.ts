@@ -16,7 +16,7 @@ import { deferred, ignore, never, observe, rejectionOf } from "../support/helper
 import { boom, faults, faultsOfOurStatements, isTrue, perform, verdictOf } from "./faults.js";
 
 /** A library's pool may find out only on the next use that a connection is dead. */
-const dropDeadConnection = (t) => t.client.own(ignore).catch(ignore);
+const dropDeadConnection = (t) => t.client.own(async () => {}).catch(ignore);
 
 export function specifyFaults(t) {
   beforeAll(async () => {

@@ -149,6 +149,14 @@ eachProvider([typeorm], (t) => {
   });
 });
 
+eachProvider([postgresJs, typeorm], (t) => {
+  it("gives an unknown outcome if the body throws the loss of its own COMMIT", async () => {
+    void t.proxy.on(/commit/, "cut after");
+    const error = await rejectionOf(t.run((tx) => t.add(tx, 1).then(() => t.sql(tx, "commit"))));
+    expect([error.constructor, await t.stored()]).toEqual([TxOutcomeUnknownError, [1]]);
+  });
+});
+
 eachProvider([drizzle], (t) => {
   it("rolls back for tx.rollback(), and refuses a transaction of Drizzle's own", async () => {
     const undone = t.run((tx) => t.add(tx, 1).then(() => tx.rollback()));

@@ -65,6 +65,11 @@ export function isVictim(thrown: unknown): boolean {
   return parts.some((part) => [1020, 1213].includes(driverErrorOf(part).errno ?? 0));
 }
 
+/** Whether an error names its statement, as most libraries' do, and that is a COMMIT. */
+export function isFromCommit(error: unknown): boolean {
+  return partsOf(error).some((part) => /^\s*commit/i.test(text(part, "query", "sql") ?? ""));
+}
+
 /** MariaDB warns if a rollback has left changes in a table without transactions. */
 export function hasWarning(result: unknown): boolean {
   const header: unknown = Array.isArray(result) ? result[0] : result;
@@ -95,7 +100,6 @@ function isPlainError(part: unknown): boolean {
 /** Whether an error is the database's own "no" to COMMIT. */
 export function isRefusal(error: unknown): boolean {
   // A statement of a hook's can fail in the same ways after the commit.
-  const statement = text(error, "query", "sql");
-  if (statement !== undefined && !/^\s*commit/i.test(statement)) return false;
+  if (text(error, "query", "sql") !== undefined && !isFromCommit(error)) return false;
   return partsOf(error).some(isPlainError) || findError(error, ...refusals) !== undefined;
 }

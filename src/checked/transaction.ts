@@ -12,6 +12,7 @@ import { Call, type Failure, failureOf, ignore, misuse, notAsync } from "./call.
 import {
   hasWarning,
   isEchoOfFailure,
+  isFromCommit,
   isOver,
   isRefusal,
   isRolledBackByLibrary,
@@ -216,7 +217,7 @@ export class Transaction<Handle> {
       isProved = isExplained || isOver(thrown) || call.early !== undefined;
     }
     if (failure) this.doom(isExplained ? error : failure.error);
-    if (failure && mayBeGone) isProved = false;
+    if (failure && (mayBeGone || isFromCommit(error))) isProved = false;
     this.endedBy = call.early?.error;
 
     const { rollbackFailure } = await this.letRollBack(error);
