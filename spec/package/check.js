@@ -75,8 +75,19 @@ describe("the tarball", () => {
   });
 });
 
+it("a git install, which gets the development packages, builds nothing native", () => {
+  const { packages } = JSON.parse(readFileSync(join(root, "package-lock.json"), "utf8"));
+  const scripted = Object.keys(packages).filter((path) => packages[path].hasInstallScript);
+  // Both come with their binaries.
+  assert.deepEqual(
+    scripted.filter((path) => !/\/(esbuild|fsevents)$/.test(path)),
+    [],
+  );
+});
+
 describe("with no optional peer installed", () => {
-  const expected = "cleaned, CallFailedError, heard, TypeError, rolled back, TimeoutError, 400";
+  const expected =
+    "cleaned, CallFailedError, heard, TypeError, rolled back, TimeoutError, rolled back, committed, 400";
   let folder;
   before(async () => (folder = await createConsumer(join(scratch, "bare"), tarball)));
 
@@ -174,6 +185,22 @@ describe("with only its own peer installed", () => {
       const program = `import("tackle/${entry}").then((esm) =>
         console.log([esm, require("tackle/${entry}")].flatMap(Object.keys).join()))`;
       assert.equal(await node(folder, "-e", program), `${name},${name}`);
+    });
+  }
+
+  for (const [file, start] of [
+    ["eslint.config.mjs", 'import tackle from "tackle/eslint"; export default'],
+    ["eslint.config.cjs", 'const tackle = require("tackle/eslint"); module.exports ='],
+  ]) {
+    it(`tackle/eslint reports from ${file}, without TypeScript`, async () => {
+      const folder = await createConsumer(join(scratch, file), tarball);
+      linkPeers(folder, ["eslint"]);
+      writeFileSync(join(folder, file), `${start} [tackle.configs.recommended];`);
+      writeFileSync(join(folder, "dropped.js"), 'import { trap } from "tackle"; trap(() => 1);');
+      await assert.rejects(
+        node(folder, "node_modules/eslint/bin/eslint.js", "dropped.js"),
+        /tackle\/use-result/,
+      );
     });
   }
 

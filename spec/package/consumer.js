@@ -26,7 +26,7 @@ export async function createConsumer(folder, source) {
 }
 
 const peers =
-  "knex better-sqlite3 express fastify koa hono pg mysql2 kysely drizzle-orm @nestjs @types";
+  "knex better-sqlite3 express fastify koa hono pg mysql2 kysely drizzle-orm eslint @nestjs @types";
 
 /** Links the checkout's copies of the peers, which saves compiling better-sqlite3 once more. */
 export function linkPeers(folder, names = peers.split(" ")) {

@@ -1,5 +1,8 @@
-import { must, openScope, type Result, sync, tackle, trap, trapTx, when, withScope } from "tackle";
+import { must, openScope, openTx, type Result, sync, tackle, trap, trapTx } from "tackle";
+import { when, withScope } from "tackle";
+import { ambient } from "tackle/ambient";
 import { boundary, problem } from "tackle/http";
+import { defineProvider } from "tackle/provider";
 import { uniqueViolation } from "tackle/sql";
 
 class NotFound extends Error {
@@ -28,3 +31,24 @@ export const nearest = handlers.tackle(refined).rethrow().nearest();
 export function marked<T>(body: () => T) {
   return [sync(body), trap(sync(body), when(Boolean))] as const;
 }
+
+export const byCode = <Code extends string>(code: Code) =>
+  tackle({ code }).with((error): Code => error.code);
+export const byStatus = <Status extends number>(status: Status) =>
+  tackle({ response: { status } }).with((error): Status => error.response.status);
+export const formatted = boundary(handlers, () => new Response(), {
+  format: ({ status, title }) => ({ error: { status, title } }),
+});
+
+interface Handle {
+  run(text: string): Promise<void>;
+}
+declare const library: Handle & { begin<T>(body: (tx: Handle) => Promise<T>): Promise<T> };
+export const provider = defineProvider({
+  transaction: (body) => library.begin(body),
+  execute: (tx: Handle, text) => tx.run(text),
+  root: library,
+});
+export const opened = openTx(provider);
+export const joined = ambient(provider).join(() => 1);
+export const sandbox = ambient(provider).sandbox();

@@ -1,3 +1,4 @@
+import type { Linter } from "eslint";
 import express from "express";
 import { fastify } from "fastify";
 import { Hono } from "hono";
@@ -10,6 +11,7 @@ import { Pool } from "pg";
 import { tackle, withTx } from "tackle";
 import { ambient } from "tackle/ambient";
 import { useDrizzle } from "tackle/drizzle";
+import plugin from "tackle/eslint";
 import { useKysely } from "tackle/kysely";
 import { useMysql2 } from "tackle/mysql2";
 import { exceptionFilter } from "tackle/nest";
@@ -36,3 +38,5 @@ export const onPg = ambient(usePg(new Pool()));
 export const onMysql2 = ambient(useMysql2(createPool({})));
 export const onKysely = ambient(useKysely(kysely, new Pool()));
 export const onDrizzle = ambient(useDrizzle(drizzle(new Pool())));
+export const onCheckedKysely = ambient(useKysely(kysely));
+export const lintConfig: Linter.Config[] = [plugin.configs.recommended];

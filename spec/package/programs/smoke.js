@@ -1,5 +1,5 @@
 // Native `using`, and nothing of any one runtime's.
-import { CallFailedError, guard, onCaught, openScope, tackle, trapTx } from "tackle";
+import { CallFailedError, guard, onCaught, openScope, openTx, tackle, trapTx } from "tackle";
 import { boundary, problem } from "tackle/http";
 
 async function smoke() {
@@ -15,11 +15,17 @@ async function smoke() {
   }
   log.push(guard(() => new URL("nowhere"))[0].name);
 
-  const provider = { begin: () => ({ commit() {}, rollback: () => log.push("rolled back") }) };
+  const provider = {
+    begin: () => ({ commit: () => log.push("committed"), rollback: () => log.push("rolled back") }),
+  };
   const [error] = await trapTx(provider, () => new Promise(() => {}), {
     signal: AbortSignal.timeout(5),
   });
   log.push(error.name);
+  for (const commits of [false, true]) {
+    await using tx = await openTx(provider);
+    if (commits) await tx.commit();
+  }
 
   const handler = boundary(
     tackle(SyntaxError).with(() => problem(400)),
