@@ -95,7 +95,7 @@ it("fails work that is stuck behind a transaction, and still ends, also under fa
   vi.useFakeTimers({ toFake: ["setTimeout", "setInterval"] });
   onTestFinished(() => void vi.useRealTimers());
 
-  void withTx(hung.store, () => hung.add().then(never));
+  await new Promise((added) => void withTx(hung.store, () => hung.add().then(added).then(never)));
   const [[error]] = await Promise.all([
     trapTx(awaiting.store, () => awaiting.store.outside(awaiting.add)),
     hung.end(),
