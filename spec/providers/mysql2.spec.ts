@@ -6,7 +6,7 @@ import { expect, it, vi } from "vitest";
 import { deadlockOn } from "../support/deadlock.js";
 import { eachProvider } from "../support/each-provider.js";
 import { ignore, rejectionOf } from "../support/helpers.js";
-import { beside, drivers } from "./statement-libraries.js";
+import { beside, drivers, nextCrash } from "./statement-libraries.js";
 
 const many = "select seq from seq_1_to_500000";
 
@@ -146,6 +146,12 @@ eachProvider(drivers.mysql2, (t) => {
       }),
     );
     expect((await rejectionOf(running)).cause.message).toMatch("A savepoint is open");
+  });
+
+  it("reports a statement that comes after the end and has no listener", async () => {
+    const ended = await t.run((tx) => tx);
+    const error = await nextCrash("unhandledRejection", () => ended.connection.query("do 1"));
+    expect(error.message).toMatch("already complete");
   });
 
   it("commits after a failure that a listener has heard", async () => {

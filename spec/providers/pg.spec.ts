@@ -10,8 +10,8 @@ import { TxAbortedError } from "tackle";
 import { usePg } from "tackle/pg";
 import { expect, it, vi } from "vitest";
 import { eachProvider } from "../support/each-provider.js";
-import { ignore, rejectionOf } from "../support/helpers.js";
-import { beside, drivers } from "./statement-libraries.js";
+import { ignore, rejectionOf, throwing } from "../support/helpers.js";
+import { beside, drivers, nextCrash } from "./statement-libraries.js";
 
 const boom = new Error("boom");
 const many = "select generate_series(1, 100000) as n";
@@ -185,6 +185,13 @@ eachProvider(drivers.pg, (t) => {
     ended.on("notice", hear("late"));
     await t.run((client) => raise(client, "c"));
     expect(heard).toEqual(["on a", "once a", "on b"]);
+  });
+
+  it("lets what a callback throws be an uncaught exception, as pg does", async () => {
+    const { bare, followed } = await beside(t, (client) =>
+      nextCrash("uncaughtException", () => client.query("select 1", throwing(boom))),
+    );
+    expect([bare, followed]).toEqual([boom, boom]);
   });
 
   it("has the client's settings and type parsers", async () => {

@@ -71,7 +71,7 @@ function specify(t, ways, rootQuery) {
 
   it("does not give later callers the context in which the pool opened a socket", async () => {
     const { pool, provider } = t.connect({ max: 2 });
-    const store = ambient(provider);
+    const [, store] = [ambient(provider), ambient(provider)];
     await withTx(store, () => t.sql(pool, one));
     const written = [1, 2].map((id) => {
       const { promise, resolve } = deferred();

@@ -55,3 +55,17 @@ export async function runBare({ library, client: { root } }, body) {
 export async function beside(t, body) {
   return { bare: await runBare(t, body), followed: await t.run(body) };
 }
+
+/** The error that `act` brings to the process as `event`, which vitest meanwhile does not hear. */
+export async function nextCrash(event, act) {
+  const listeners = process.listeners(event);
+  process.removeAllListeners(event);
+  try {
+    return await new Promise((resolve) => {
+      process.once(event, resolve);
+      act();
+    });
+  } finally {
+    for (const listener of listeners) process.on(event, listener);
+  }
+}

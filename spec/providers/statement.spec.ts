@@ -41,18 +41,30 @@ eachProvider(onServers, (t) => {
     expect(followed).toEqual(bare);
   });
 
-  (t.library === "Kysely" ? t.on() : t.onServers)(
-    "names the caller in a failed statement's stack, if the library does",
+  t.onServers("names the caller in a failed statement's stack, if the library does", async () => {
+    async function findNothing(tx) {
+      await t.sql(tx, "select * from nowhere");
+    }
+    const isNamed = (error) => [error, error.cause].map((it) => /findNothing/.test(it?.stack));
+    const bare = isNamed(await rejectionOf(runBare(t, findNothing)));
+    const followed = isNamed(await rejectionOf(t.run(findNothing)));
+    // Early versions of pg do not name it, and the handle does.
+    expect(followed).toEqual(bare.map((isSo, index) => isSo || followed[index]));
+    if (t.client.root === t.client.pool) expect(followed[0]).toBe(true);
+  });
+
+  // knex has a pool of its own.
+  (t.library === "knex" ? t.on() : t.onServers)(
+    "takes its connection by the pool's methods that the bare library calls",
     async () => {
-      async function findNothing(tx) {
-        await t.sql(tx, "select * from nowhere");
-      }
-      const isNamed = (error) => [error, error.cause].map((it) => /findNothing/.test(it?.stack));
-      const bare = isNamed(await rejectionOf(runBare(t, findNothing)));
-      const followed = isNamed(await rejectionOf(t.run(findNothing)));
-      // Early versions of pg do not name it, and the handle does.
-      expect(followed).toEqual(bare.map((isSo, index) => isSo || followed[index]));
-      if (t.client.root === t.client.pool) expect(followed[0]).toBe(true);
+      const { pool } = t.client;
+      const spies = pool.pool
+        ? [vi.spyOn(pool, "getConnection"), vi.spyOn(pool.pool, "getConnection")]
+        : [vi.spyOn(pool, "connect")];
+      const { bare, followed } = await beside(t, async () =>
+        spies.map((spy) => spy.mock.calls.splice(0).length),
+      );
+      expect([followed, bare.at(-1)]).toEqual([bare, 1]);
     },
   );
 

@@ -3,7 +3,6 @@ import type { EventEmitter } from "node:events";
 import { bindCallback, transactionKey } from "../connection/provider.js";
 import type { Transaction } from "../connection/transaction.js";
 import { isObject, read } from "../errors/inspect.js";
-import { type Internals, internalsKey, internalsOf } from "../tx/internals.js";
 
 export type Method = (...args: unknown[]) => unknown;
 
@@ -101,12 +100,4 @@ export function withCallersStack(error: unknown): never {
     Error.captureStackTrace(error, withCallersStack);
   }
   throw error;
-}
-
-/** Lets `ambient` hear of the sockets that a provider's pool opens. */
-export function withSockets<Provider extends object>(
-  provider: Provider,
-  onSocket: NonNullable<Internals["onSocket"]>,
-): Provider {
-  return Object.assign(provider, { [internalsKey]: { ...internalsOf(provider), onSocket } });
 }

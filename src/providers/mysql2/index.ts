@@ -3,7 +3,6 @@ import { transactionOf } from "../../connection/provider.js";
 import { read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../tx/tx-types.js";
-import { withSockets } from "../handle.js";
 import { provide } from "../provide.js";
 import { Mysql2Handle, type Mysql2Transaction } from "./handle.js";
 import { callbackPoolOf, lendFrom } from "./pool.js";
@@ -34,15 +33,13 @@ export function useMysql2<Root extends Pool | Mysql2Transaction>(
       "pass a pool of mysql2/promise, or a handle that withTx has made; for a callback pool, call promise()",
     );
   }
-  const provider = provide<Handle, Root>({
+  return provide<Handle, Root>({
     root: pool,
+    pool,
     lend: inner && (() => lendFrom(pool)),
     bind: (transaction) => ({
       handle: new Mysql2Handle(transaction) as unknown as Handle,
     }),
     savepoints: useMysql2,
-  });
-  return withSockets(provider, (listener) => {
-    inner?.on("connection", (connection) => listener(read(connection, "stream")));
   });
 }

@@ -32,7 +32,9 @@ export class PgHandle extends DriverHandle {
     if (typeof done !== "function") return this.#run(config, values).catch(withCallersStack);
 
     const running = this.#run(copyOf(config), values === done ? undefined : values);
-    running.then((result) => (done as Callback)(null, result), done as Callback);
+    running
+      .then((result) => (done as Callback)(null, result), done as Callback)
+      .catch(throwUncaught);
     return undefined;
   }
 
@@ -72,4 +74,11 @@ function copyOf(config: unknown): unknown {
   const { text, values, name } = config as Record<string, unknown>;
   const copy = { ...config, text, values, name, callback: undefined };
   return Object.setPrototypeOf(copy, Object.getPrototypeOf(config) as object | null);
+}
+
+/** What a callback throws is an uncaught exception on pg, and no rejection. */
+function throwUncaught(error: unknown): void {
+  queueMicrotask(() => {
+    throw error;
+  });
 }

@@ -2,7 +2,6 @@ import type { Pool, PoolClient } from "pg";
 import { transactionOf } from "../../connection/provider.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../tx/tx-types.js";
-import { withSockets } from "../handle.js";
 import { provide } from "../provide.js";
 import { PgHandle, type PgTransaction } from "./handle.js";
 import { isPgPool, lendFrom } from "./pool.js";
@@ -27,13 +26,11 @@ export function usePg<Root extends Pool | PgTransaction>(pool: Root): TxProvider
       "pass a pg.Pool, or a handle that withTx has made; a lone client is shared with other work",
     );
   }
-  const provider = provide<PoolClient, Root>({
+  return provide<PoolClient, Root>({
     root: pool,
+    pool,
     lend: isPgPool(pool) ? () => lendFrom(pool) : undefined,
     bind: (transaction) => ({ handle: new PgHandle(transaction) as unknown as PoolClient }),
     savepoints: usePg,
-  });
-  return withSockets(provider, (listener) => {
-    if (isPgPool(pool)) pool.on("connect", (client) => listener(client.connection.stream));
   });
 }
