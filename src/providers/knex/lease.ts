@@ -38,12 +38,20 @@ function listenTo(connection: Connection): void {
   connection.on?.("error", (error: unknown) => (connection.__knex__disposed ??= error));
 }
 
+/** One listener on a pool serves all its stores, as Node warns of an eleventh. */
+const socketListeners = new WeakMap<object, ((socket: unknown) => void)[]>();
+
 /** Tells of the socket of each connection that knex's pool opens: on pg, mysql2 and mysql. */
 export function onSocket({ pool, config }: Client, listener: (socket: unknown) => void): void {
-  const tell = (connection: unknown): void => {
-    const socket = read(read(connection, "connection") ?? connection, "stream");
-    listener(socket ?? read(connection, "_socket"));
+  if (!pool) return;
+  const listeners = socketListeners.get(pool) ?? [];
+  if (listeners.push(listener) > 1) return;
+  socketListeners.set(pool, listeners);
+  const tell = (opened: unknown): void => {
+    const socket = read(read(opened, "connection") ?? opened, "stream") ?? read(opened, "_socket");
+    for (const each of listeners) each(socket);
   };
-  pool?.on?.("createSuccess", (_id: unknown, connection: unknown) => tell(connection));
+  pool.on?.("createSuccess", (_id: unknown, opened: unknown) => tell(opened));
+  // A driver's own pool is behind an adapter that has no events.
   for (const event of ["connect", "connection"]) config.connectionPool?.on?.(event, tell);
 }
