@@ -10,7 +10,7 @@ export function orderWarning(rules: Rules): (thrown: unknown, found: Found) => v
   return (thrown, { match }) => {
     if (rules.nearest || Object.is(match, thrown)) return;
     // A rule that names the thrown value comes after the winner, or it would have won.
-    const artefacts = rules.list.flatMap((rule) => unwrap(read(rule, "artefacts")));
+    const artefacts = rules.list.flatMap((rule) => unwrap(rule.artefacts));
     const named = artefacts.find((artefact) => names(artefact, thrown));
     if (named === undefined) return;
 
