@@ -1,10 +1,13 @@
 import { requireFunction } from "../errors/invalid-parameter-error.js";
 import { attempt } from "../match/attempt.js";
 import type { Chain } from "../match/handler-types.js";
+import type { Exchange } from "./exchange.js";
 import { isProblem, type Problem } from "./problem.js";
 import { toResponse } from "./render.js";
 import { Responder } from "./respond.js";
 import { type BoundaryOptions, settingsOf } from "./settings.js";
+
+const exchange: Exchange = { send: toResponse };
 
 /**
  * Puts a fetch handler under a chain. The handlers' context is the `Request`. The fetch
@@ -39,7 +42,7 @@ export function boundary(
       const pass = (): never => {
         throw thrown;
       };
-      return new Responder(settings, { context: request, send: toResponse, pass }, thrown);
+      return new Responder(settings, exchange, { thrown, context: request, pass });
     };
     return attempt(
       () => fetchHandler.call(this, request, ...rest),

@@ -28,6 +28,8 @@ export interface Problem {
 /** Registered, so that the ESM and CommonJS builds know each other's problems. */
 const brand = /* @__PURE__ */ Symbol.for("tackle.Problem");
 
+const noMembers = undefined as ProblemMembers | undefined;
+
 /** Most problems have no header, so their `Headers` is made only if someone asks for it. */
 class Described implements Problem {
   declare readonly headers: Headers;
@@ -76,7 +78,8 @@ export function problem(
   if (!isObject(given) || Array.isArray(given)) {
     throw invalid("members", members, "pass an object, such as { detail }");
   }
-  const filled = { ...members, title: members.title ?? statusPhrase(status), status };
+  // Node 20 is several times slower to add to an object that starts as a copy of another.
+  const filled = { ...noMembers, ...members, title: members.title ?? statusPhrase(status), status };
   return new Described(status, filled, headers === undefined ? undefined : checkedHeaders(headers));
 }
 

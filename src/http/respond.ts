@@ -5,7 +5,7 @@ import { handle } from "../match/dispatch.js";
 import { report } from "../match/observers.js";
 import { type Found, search } from "../match/search.js";
 import { holds } from "../match/walk.js";
-import type { Answer, Exchange } from "./exchange.js";
+import type { Answer, Exchange, FailedRequest } from "./exchange.js";
 import { knownAnswer, trustedAnswer } from "./known-errors.js";
 import { isProblem, problem, type Problem } from "./problem.js";
 import { render, renderAs, type Rendered } from "./render.js";
@@ -14,6 +14,8 @@ import type { Settings } from "./settings.js";
 
 /** What every adapter does with an error. It is synchronous if the handler and the exchange are. */
 export class Responder<Context> {
+  private readonly thrown: unknown;
+  private readonly context: Context;
   private isLogged = false;
   private hasFormatFailed = false;
   /** The failures beside the match, which are logged if the whole error is not. */
@@ -21,9 +23,12 @@ export class Responder<Context> {
 
   constructor(
     private readonly settings: Settings<Context>,
-    private readonly exchange: Exchange<Context>,
-    private readonly thrown: unknown,
-  ) {}
+    private readonly exchange: Exchange,
+    private readonly failed: FailedRequest<Context>,
+  ) {
+    this.thrown = failed.thrown;
+    this.context = failed.context;
+  }
 
   respond(): unknown {
     const { settings, exchange, thrown } = this;
@@ -35,11 +40,11 @@ export class Responder<Context> {
       return this.stop(failure);
     }
     if (found) settings.checkOrder(thrown, found);
-    if (found && !found.handler) return exchange.pass();
+    if (found && !found.handler) return this.failed.pass();
     try {
       exchange.reset?.();
     } catch (failure) {
-      report(thrown, thrown, exchange.context);
+      report(thrown, thrown, this.context);
       return this.failBeside(failure);
     }
     return found ? this.runHandler(found) : this.answerUnmatched();
@@ -62,9 +67,9 @@ export class Responder<Context> {
   private runHandler(found: Found): unknown {
     const { settings, exchange, thrown } = this;
     this.beside = failuresBeside(settings.rules, thrown, found);
-    exchange.onLateFailure?.((failure) => this.handlerFailed(failure));
+    exchange.watchHandler?.((failure) => this.handlerFailed(failure));
     return attempt(
-      () => handle(found, thrown, exchange.context, []),
+      () => handle(found, thrown, this.context, []),
       (answer) => this.deliver(answer),
       (failure) => this.handlerFailed(failure),
     );
@@ -73,13 +78,13 @@ export class Responder<Context> {
   private handlerFailed(failure: unknown): unknown {
     // The dispatcher has reported the original, unless that is what the handler threw.
     const isNews = Object.is(failure, this.thrown) || !holds(failure, this.thrown);
-    if (isNews) report(failure, failure, this.exchange.context);
+    if (isNews) report(failure, failure, this.context);
     return this.failBeside(failure);
   }
 
   private answerUnmatched(): unknown {
     const { settings, exchange, thrown } = this;
-    report(thrown, thrown, exchange.context);
+    report(thrown, thrown, this.context);
     let answer: Answer | undefined;
     try {
       answer = knownAnswer(thrown, exchange.host);
@@ -122,7 +127,7 @@ export class Responder<Context> {
     const { format } = this.settings;
     if (!format || this.hasFormatFailed) return render(described);
     try {
-      return renderAs(format, described, this.exchange.context);
+      return renderAs(format, described, this.context);
     } catch (failure) {
       this.hasFormatFailed = true;
       throw failure;
@@ -136,7 +141,7 @@ export class Responder<Context> {
 
   /** For an error that no rule has reported to the observers. */
   private stop(error: unknown): unknown {
-    report(error, error, this.exchange.context);
+    report(error, error, this.context);
     return this.fail(error);
   }
 
@@ -167,10 +172,13 @@ export class Responder<Context> {
 
   private log(error: unknown): void {
     const { settings, exchange } = this;
-    const { log = (value: unknown) => (exchange.log ?? logToConsole)(value) } = settings;
+    const logByDefault = (): void => {
+      if (!exchange.log?.(error)) console.error("tackle: a request failed:", error);
+    };
+    const { log = logByDefault } = settings;
     this.isLogged = true;
     void attempt(
-      () => log(error, exchange.context),
+      () => log(error, this.context),
       same,
       (failure) => console.error("tackle: logging failed:", failure, "It was logging:", error),
     );
@@ -187,8 +195,4 @@ function both(error: unknown, failure: unknown): unknown {
 function describe(value: unknown): string {
   const isData = typeof value === "object" && typeof read(value, "message") !== "string";
   return isData ? outline(value) : show(value);
-}
-
-function logToConsole(thrown: unknown): void {
-  console.error("tackle: a request failed:", thrown);
 }

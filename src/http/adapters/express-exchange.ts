@@ -1,61 +1,98 @@
 import type { Request, Response } from "express";
 import { read } from "../../errors/inspect.js";
 import { setHidden } from "../../errors/library-error.js";
-import type { HostExchange } from "../exchange.js";
-import { finalStatus, nodeExchange } from "./node-exchange.js";
+import { finalStatus, NodeExchange } from "./node-exchange.js";
 
 /** Milliseconds that middleware gets to finish an `end` that it has put off. */
 const endingTime = 2000;
 
-export function expressExchange(req: Request, res: Response): HostExchange {
-  const mayPutOffEnd = Object.hasOwn(res, "end");
-  let isEnded = false;
-  let isPending = false;
-  let isFailed = false;
-  intercept(res, "end", (end) => {
+export class ExpressExchange extends NodeExchange {
+  /** Whether middleware has replaced `end`. */
+  private readonly mayPutOffEnd: boolean;
+  private isEnded = false;
+  /** Whether the handler has started an answer that is sent later. */
+  private isPending = false;
+  private isFailed = false;
+  private isWatched = false;
+  private onLateFailure: ((failure: unknown) => void) | undefined;
+
+  constructor(
+    private readonly req: Request,
+    protected override readonly res: Response,
+  ) {
+    super(res);
+    this.mayPutOffEnd = Object.hasOwn(res, "end");
+  }
+
+  watchHandler(onLateFailure: (failure: unknown) => void): void {
+    this.onLateFailure = onLateFailure;
+  }
+
+  /**
+   * Comes before a handler gets `req` or `res`, to see the answer that it gives through them. Most
+   * handlers ask for neither, and what is hung on Express's objects is slow to be collected.
+   */
+  watch(): void {
+    const { req, res, onLateFailure } = this;
+    if (!onLateFailure || this.isWatched) return;
+    this.isWatched = true;
+    intercept(res, "end", (end) => this.finish(end));
+    for (const name of ["render", "sendFile"]) {
+      intercept(res, name, (start) => {
+        const result = start();
+        this.isPending = true;
+        return result;
+      });
+    }
+    res.on("pipe", () => (this.isPending = true));
+    // `render` and `sendFile` report here. Without an error, Express would run later routes.
+    req.next = (failure?: unknown) => {
+      this.isFailed = true;
+      onLateFailure(
+        failure ?? new Error("A handler's answer went to next(); is its file a folder?"),
+      );
+    };
+  }
+
+  override answered(): number | Promise<number> | undefined {
+    return this.isEnded || this.isPending ? finalStatus(this.res) : super.answered();
+  }
+
+  override started(): boolean {
+    return this.res.headersSent || this.isEnded || (this.isPending && !this.isFailed);
+  }
+
+  override abort(): void {
+    const { res } = this;
+    if (this.isEnded) return;
+    if (!this.mayPutOffEnd || res.writableEnded) {
+      super.abort();
+      return;
+    }
+    // express-session and compression end a response some time after the route has, and do not
+    // tell. An end that is under way may finish; a new one would pass half a body for whole.
+    intercept(res, "end", () => {
+      super.abort();
+      return res;
+    });
+    const timer = setTimeout(() => super.abort(), endingTime);
+    res.once("close", () => clearTimeout(timer));
+  }
+
+  protected override end(status: number, body: Buffer | string): void {
+    const res = this.res.status(status);
+    if (this.isWatched) res.end(body);
+    else this.finish(() => res.end(body));
+  }
+
+  private finish(end: () => unknown): Response {
+    const { req, res } = this;
     // Node closes a connection that is not kept alive at once, and the unread rest resets it.
     if (drain(req) && !res.shouldKeepAlive) req.once("close", end);
     else end();
-    isEnded = true;
+    this.isEnded = true;
     return res;
-  });
-  for (const name of ["render", "sendFile"]) {
-    intercept(res, name, (start) => {
-      const result = start();
-      isPending = true;
-      return result;
-    });
   }
-  res.once("pipe", () => (isPending = true));
-  const node = nodeExchange(res, (status, body) => res.status(status).end(body));
-
-  return {
-    ...node,
-    onLateFailure(listener) {
-      // `render` and `sendFile` report here. Without an error, Express would run later routes.
-      req.next = (failure?: unknown) => {
-        isFailed = true;
-        listener(failure ?? new Error("A handler's answer went to next(); is its file a folder?"));
-      };
-    },
-    answered: () => (isEnded || isPending ? finalStatus(res) : undefined),
-    started: () => res.headersSent || isEnded || (isPending && !isFailed),
-    abort() {
-      if (isEnded) return;
-      if (!mayPutOffEnd || res.writableEnded) {
-        node.abort();
-        return;
-      }
-      // express-session and compression end a response some time after the route has, and do not
-      // tell. An end that is under way may finish; a new one would pass half a body for whole.
-      intercept(res, "end", () => {
-        node.abort();
-        return res;
-      });
-      const timer = setTimeout(node.abort, endingTime);
-      res.once("close", () => clearTimeout(timer));
-    },
-  };
 }
 
 /**

@@ -1,8 +1,9 @@
 import type { ErrorRequestHandler, Request, Response } from "express";
+import { isThenable } from "../../match/attempt.js";
 import type { Chain } from "../../match/handler-types.js";
 import { Responder } from "../respond.js";
 import { type BoundaryOptions, settingsOf } from "../settings.js";
-import { expressExchange } from "./express-exchange.js";
+import { ExpressExchange } from "./express-exchange.js";
 
 /** The context that handlers get from Express. */
 export interface ExpressContext {
@@ -28,11 +29,19 @@ export function errorHandler(
   const settings = settingsOf(handlers, options);
   // Express knows an error handler by its four parameters.
   return async (thrown: unknown, req, res, next) => {
-    const exchange = {
-      ...expressExchange(req, res),
-      context: { req, res },
-      pass: () => next(thrown),
+    const exchange = new ExpressExchange(req, res);
+    const context = {
+      get req() {
+        exchange.watch();
+        return req;
+      },
+      get res() {
+        exchange.watch();
+        return res;
+      },
     };
-    await new Responder(settings, exchange, thrown).respond();
+    const failed = { thrown, context, pass: () => next(thrown) };
+    const result = new Responder(settings, exchange, failed).respond();
+    if (isThenable(result)) await result;
   };
 }

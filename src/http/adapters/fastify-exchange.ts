@@ -1,61 +1,55 @@
-import type { FastifyBaseLogger, FastifyReply } from "fastify";
+import type { FastifyReply } from "fastify";
 import { read } from "../../errors/inspect.js";
-import type { HostExchange } from "../exchange.js";
 import type { Reservation } from "./fastify-reply.js";
-import { finalStatus, type HeaderStore, nodeExchange } from "./node-exchange.js";
+import { finalStatus, type HeaderStore, NodeExchange } from "./node-exchange.js";
 
-export function fastifyExchange(reservation: Reservation): HostExchange {
-  const { reply } = reservation;
-  const node = nodeExchange(
-    reply.raw,
-    (status, body) => send(reservation, status, body),
-    headersOf(reply),
-  );
-  return {
-    ...node,
-    // Without the `logger` option, Fastify's log has no level and drops everything.
-    ...(read(reply.log, "level") ? logsOf(reply.log, reservation) : {}),
-    host: "fastify",
-    answered: () => (reservation.answered() ? finalStatus(reply.raw) : undefined),
-    started: () => reply.raw.headersSent || reservation.answered(),
-    abort() {
-      // An answer that is with the onSend hooks is complete, whatever failed after it.
-      if (reply.raw.headersSent || !reservation.answered()) node.abort();
-    },
-  };
-}
+export class FastifyExchange extends NodeExchange {
+  readonly host = "fastify";
+  protected readonly reply: FastifyReply;
 
-function logsOf(
-  log: FastifyBaseLogger,
-  reservation: Reservation,
-): Pick<HostExchange, "log" | "note"> {
-  return {
-    log(err) {
-      // The next error handler has logged an error that was sent to it.
-      if (!reservation.passedOn(err)) log.error({ err }, "request failed");
-    },
-    note: (err) => log.info({ err }, "request refused"),
-  };
-}
-
-function send(reservation: Reservation, status: number, body: Buffer | string): void {
-  const { reply } = reservation;
-  reply.code(status);
-  // After a 204 or 304 whose headers it has refused, Node drops any body, but not its length.
-  const isBodyLost = read(reply.raw, "_hasBody") === false && reply.request.method !== "HEAD";
-  const payload = body.length === 0 || isBodyLost ? undefined : textIfAny(reply, body);
-  if (typeof payload !== "string") {
-    reservation.send(payload);
-    return;
+  constructor(private readonly reservation: Reservation) {
+    super(reservation.reply.raw, new ReplyHeaders(reservation.reply));
+    this.reply = reservation.reply;
   }
-  // Without a serialiser, Fastify would add a charset to the type. It must serve this send only.
-  reply.serializer((given: unknown) => {
-    reply.serializer(null as never);
-    reservation.taken();
-    // A wrapper of `send` may have put something else in its place.
-    return typeof given === "string" ? given : JSON.stringify(given);
-  });
-  reservation.send(payload);
+
+  log(err: unknown): boolean {
+    // Without the `logger` option, Fastify's log has no level and drops everything.
+    if (!read(this.reply.log, "level")) return false;
+    // The next error handler has logged an error that was sent to it.
+    if (!this.reservation.passedOn(err)) this.reply.log.error({ err }, "request failed");
+    return true;
+  }
+
+  override answered(): number | Promise<number> | undefined {
+    return this.reservation.answered() ? finalStatus(this.res) : undefined;
+  }
+
+  override started(): boolean {
+    return this.res.headersSent || this.reservation.answered();
+  }
+
+  override abort(): void {
+    // An answer that is with the onSend hooks is complete, whatever failed after it.
+    if (this.res.headersSent || !this.reservation.answered()) super.abort();
+  }
+
+  protected override end(status: number, body: Buffer | string): void {
+    const { reply, reservation } = this;
+    reply.code(status);
+    // After a 204 or 304 whose headers it has refused, Node drops any body, but not its length.
+    const isBodyLost = read(reply.raw, "_hasBody") === false && reply.request.method !== "HEAD";
+    const payload = body.length === 0 || isBodyLost ? undefined : textIfAny(reply, body);
+    if (typeof payload === "string") {
+      // Without a serialiser, Fastify would add a charset to the type. It must serve this send only.
+      reply.serializer((given: unknown) => {
+        reply.serializer(null as never);
+        reservation.taken();
+        // A wrapper of `send` may have put something else in its place.
+        return typeof given === "string" ? given : JSON.stringify(given);
+      });
+    }
+    reservation.send(payload);
+  }
 }
 
 /** onSend hooks expect text as a string, as Fastify's own errors are. */
@@ -66,17 +60,22 @@ function textIfAny(reply: FastifyReply, body: Buffer | string): Buffer | string 
   return isText && body.equals(Buffer.from(text)) ? text : body;
 }
 
-function headersOf(reply: FastifyReply): HeaderStore {
-  const removeHeader = (name: string): void => {
-    void reply.removeHeader(name);
-    reply.raw.removeHeader(name);
-  };
-  return {
+class ReplyHeaders implements HeaderStore {
+  constructor(private readonly reply: FastifyReply) {}
+
+  getHeaders(): ReturnType<HeaderStore["getHeaders"]> {
     // The two types differ only in how they allow for a missing header.
-    getHeaders: () => reply.getHeaders() as ReturnType<HeaderStore["getHeaders"]>,
+    return this.reply.getHeaders() as ReturnType<HeaderStore["getHeaders"]>;
+  }
+
+  setHeader(name: string, value: string | string[]): void {
     // Fastify would add to earlier cookies, which the value already holds.
-    setHeader: (name, value) =>
-      (name === "set-cookie" ? reply.removeHeader(name) : reply).header(name, value),
-    removeHeader,
-  };
+    if (name === "set-cookie") void this.reply.removeHeader(name);
+    void this.reply.header(name, value);
+  }
+
+  removeHeader(name: string): void {
+    void this.reply.removeHeader(name);
+    this.reply.raw.removeHeader(name);
+  }
 }

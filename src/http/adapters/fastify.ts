@@ -4,7 +4,7 @@ import { isThenable } from "../../match/attempt.js";
 import type { Chain } from "../../match/handler-types.js";
 import { Responder } from "../respond.js";
 import { type BoundaryOptions, settingsOf } from "../settings.js";
-import { fastifyExchange } from "./fastify-exchange.js";
+import { FastifyExchange } from "./fastify-exchange.js";
 import { positionOf, Reservation } from "./fastify-reply.js";
 import { viewOf } from "./fastify-view.js";
 
@@ -46,8 +46,9 @@ export function errorHandler(
     let rejection: Promise<unknown> | undefined;
     const responder: Responder<FastifyContext> = new Responder(
       settings,
+      new NotingExchange(reservation),
       {
-        ...fastifyExchange(reservation),
+        thrown,
         context: { request, reply: viewOf(reservation) },
         pass() {
           if (thrown instanceof Error) passOn(() => reply.send(thrown));
@@ -55,7 +56,6 @@ export function errorHandler(
           else rejection = rejecting(thrown, passOn);
         },
       },
-      thrown,
     );
 
     function passOn(work: () => unknown): void {
@@ -77,6 +77,13 @@ export function errorHandler(
     if (!isThenable(result)) return reservation.over();
     return Promise.resolve(result).then(() => reservation.over());
   };
+}
+
+/** Bare Fastify logs a client's error as `info`. Under Nest, which shares the rest, it does not. */
+class NotingExchange extends FastifyExchange {
+  note(err: unknown): void {
+    this.reply.log.info({ err }, "request refused");
+  }
 }
 
 function isNextHandlerAsync(reply: FastifyReply): boolean {

@@ -1,9 +1,11 @@
 import type { Context } from "hono";
+import type { StatusCode } from "hono/utils/http-status";
+import { isThenable } from "../../match/attempt.js";
 import type { Chain } from "../../match/handler-types.js";
 import type { Exchange } from "../exchange.js";
 import { combine, type Header, isAbandoned } from "../headers.js";
 import { ownResponse } from "../known-errors.js";
-import { toResponse } from "../render.js";
+import { Rendered, toResponse } from "../render.js";
 import { Responder } from "../respond.js";
 import { type BoundaryOptions, settingsOf } from "../settings.js";
 
@@ -24,20 +26,15 @@ export function errorHandler<C extends Context = Context>(
 ): (thrown: unknown, c: C) => Promise<Response> {
   const settings = settingsOf(handlers, options);
   return async (thrown, c) => {
-    const exchange: Exchange<C> = {
-      context: c,
-      earlierStatus: settings.trustStatus ? c.newResponse(null).status : undefined,
-      reset: () => reset(c),
-      answered: () => (c.finalized ? c.res.status : undefined),
-      send: (answer) => send(c, toResponse(answer)),
-      pass() {
-        // This handler has taken the place of the one in Hono that knows an HTTPException.
-        const response = ownResponse(thrown);
-        if (!response) throw thrown;
-        send(c, response);
-      },
+    const exchange = new HonoExchange(c, settings.trustStatus);
+    const pass = (): void => {
+      // This handler has taken the place of the one in Hono that knows an HTTPException.
+      const response = ownResponse(thrown);
+      if (!response) throw thrown;
+      exchange.send(response);
     };
-    await new Responder(settings, exchange, thrown).respond();
+    const result = new Responder(settings, exchange, { thrown, context: c, pass }).respond();
+    if (isThenable(result)) await result;
     // Hono assigns what is returned. Before 4.6, a response assigned over itself loses its type.
     const response = c.res;
     c.res = undefined;
@@ -45,16 +42,57 @@ export function errorHandler<C extends Context = Context>(
   };
 }
 
-function reset(c: Context): void {
+class HonoExchange implements Exchange {
+  readonly earlierStatus: number | undefined;
+  /** Whether Hono can be left to add the earlier headers, which is several times faster. */
+  private isSimple = false;
+
+  constructor(
+    private readonly c: Context,
+    needsStatus: boolean | undefined,
+  ) {
+    this.earlierStatus = needsStatus ? c.newResponse(null).status : undefined;
+  }
+
+  reset(): void {
+    const { c } = this;
+    this.isSimple = !c.finalized && hasOnlyLastingHeaders(c);
+    if (!this.isSimple) dropResponse(c);
+    c.status(500);
+  }
+
+  answered(): number | undefined {
+    return this.c.finalized ? this.c.res.status : undefined;
+  }
+
+  send(answer: Rendered | Response): void {
+    const { c } = this;
+    if (this.isSimple && answer instanceof Rendered && !answer.headers) {
+      const status = answer.status as StatusCode;
+      replace(c, c.newResponse(answer.body, status, { "content-type": answer.type }));
+    } else {
+      sendMerged(c, toResponse(answer));
+    }
+  }
+}
+
+/** Cookies do not count, as Hono before 4.8 loses some of them when it merges. */
+function hasOnlyLastingHeaders(c: Context): boolean {
+  for (const [name, value] of c.newResponse(null, 500).headers) {
+    if (name === "set-cookie" || isAbandoned(name, value)) return false;
+  }
+  return true;
+}
+
+function dropResponse(c: Context): void {
   const kept = [...c.res.headers].filter(([name, value]) => !isAbandoned(name, value));
   const abandoned = headersSoFar(c).filter(([name, value]) => isAbandoned(name, value));
   replace(c, new Response(null, { status: 500, headers: kept }));
   c.finalized = false;
   for (const [name] of abandoned) c.header(name, undefined);
-  c.status(500);
 }
 
-function send(c: Context, response: Response): void {
+function sendMerged(c: Context, response: Response): void {
   const earlier = headersSoFar(c);
   const names = new Set([...earlier.map(([name]) => name), ...response.headers.keys()]);
   const headers = [...names].flatMap((name) => {

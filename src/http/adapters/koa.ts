@@ -1,12 +1,12 @@
 import type { Context, Middleware } from "koa";
 import { read } from "../../errors/inspect.js";
 import { PanicError } from "../../errors/panic-error.js";
+import { isThenable } from "../../match/attempt.js";
 import type { Chain } from "../../match/handler-types.js";
 import { asError } from "../../match/instance.js";
-import type { Exchange } from "../exchange.js";
 import { Responder } from "../respond.js";
 import { type BoundaryOptions, settingsOf } from "../settings.js";
-import { finalStatus, nodeExchange } from "./node-exchange.js";
+import { finalStatus, NodeExchange } from "./node-exchange.js";
 
 /** The context that handlers get from Koa: its `ctx`. */
 export type KoaContext = Context;
@@ -31,43 +31,55 @@ export function errorHandler(
     try {
       await next();
     } catch (thrown) {
-      await new Responder(settings, exchangeOf(ctx, thrown), thrown).respond();
+      const pass = (): never => {
+        // Koa takes `null` and `undefined` for no error, and never answers.
+        throw thrown ?? new PanicError(thrown);
+      };
+      const failed = { thrown, context: ctx, pass };
+      const result = new Responder(settings, new KoaExchange(ctx), failed).respond();
+      if (isThenable(result)) await result;
     }
   };
 }
 
-function exchangeOf(ctx: Context, thrown: unknown): Exchange<Context> {
-  const node = nodeExchange(ctx.res, (status, body) => {
+class KoaExchange extends NodeExchange {
+  readonly host = "koa";
+  /** Setting no body at all would make Koa turn chunks off, and an abort would look like the end. */
+  private readonly noBody = Buffer.alloc(0);
+
+  constructor(private readonly ctx: Context) {
+    super(ctx.res);
+    // Koa starts every response at 404.
+    if (!read(ctx.response, "_explicitStatus")) this.earlierStatus = undefined;
+  }
+
+  log(error: unknown): boolean {
+    const { app } = this.ctx;
+    // Koa's own listener skips some errors and prints no causes, so only the user's count as a log.
+    const isHeard = app.listeners("error").some((each) => each !== read(app, "onerror"));
+    return isHeard && app.emit("error", asError(error), this.ctx);
+  }
+
+  override reset(): void {
+    const { ctx } = this;
+    ctx.respond = true;
+    ctx.body = this.noBody;
+    ctx.status = 500;
+    super.reset();
+  }
+
+  override answered(): number | Promise<number> | undefined {
+    const { ctx } = this;
+    if (!ctx.respond) return finalStatus(ctx.res);
+    const isAnswered = ctx.body !== this.noBody || ctx.status !== 500 || ctx.res.writableEnded;
+    return isAnswered ? ctx.status : undefined;
+  }
+
+  protected override end(status: number, body: Buffer | string): void {
+    const { ctx } = this;
     const isTyped = ctx.res.hasHeader("content-type");
     ctx.body = typeof body === "string" ? Buffer.from(body) : body;
     ctx.status = status;
     if (!isTyped) ctx.remove("content-type");
-  });
-  // Koa's own listener skips some errors and prints no causes, so only the user's count as a log.
-  const isHeard = ctx.app.listeners("error").some((each) => each !== read(ctx.app, "onerror"));
-  // Setting no body at all would make Koa turn chunks off, and an abort would look like the end.
-  const noBody = Buffer.alloc(0);
-  return {
-    ...node,
-    context: ctx,
-    host: "koa",
-    // Koa starts every response at 404.
-    earlierStatus: read(ctx.response, "_explicitStatus") ? ctx.status : undefined,
-    log: isHeard ? (error) => ctx.app.emit("error", asError(error), ctx) : undefined,
-    reset() {
-      ctx.respond = true;
-      ctx.body = noBody;
-      ctx.status = 500;
-      node.reset();
-    },
-    answered() {
-      if (!ctx.respond) return finalStatus(ctx.res);
-      const isAnswered = ctx.body !== noBody || ctx.status !== 500 || ctx.res.writableEnded;
-      return isAnswered ? ctx.status : undefined;
-    },
-    pass() {
-      // Koa takes `null` and `undefined` for no error, and never answers.
-      throw thrown ?? new PanicError(thrown);
-    },
-  };
+  }
 }

@@ -4,16 +4,16 @@ import type { FastifyReply } from "fastify";
 import type { ServerResponse } from "node:http";
 import { read } from "../../errors/inspect.js";
 import type { Chain } from "../../match/handler-types.js";
-import type { Exchange, HostExchange } from "../exchange.js";
+import type { Exchange } from "../exchange.js";
 import { isNestException, nestResponse } from "../known-errors.js";
 import { Responder } from "../respond.js";
 import { type BoundaryOptions, settingsOf } from "../settings.js";
-import { expressExchange } from "./express-exchange.js";
-import { fastifyExchange } from "./fastify-exchange.js";
+import { ExpressExchange } from "./express-exchange.js";
+import { FastifyExchange } from "./fastify-exchange.js";
 import { Reservation } from "./fastify-reply.js";
 import { viewOf } from "./fastify-view.js";
 import { leaveToNest } from "./nest-transports.js";
-import { nodeExchange } from "./node-exchange.js";
+import { NodeExchange } from "./node-exchange.js";
 
 /**
  * The exception filter for a chain, on Express or Fastify. The handlers' context is Nest's
@@ -35,40 +35,39 @@ export function exceptionFilter(
   const test = (value: unknown, isThrown: boolean): boolean => isThrown && isNestException(value);
   const asNestWould = { ...settings, rules: { list: [{ test, handler: nestResponse }] } };
 
-  function respond(thrown: unknown, host: ArgumentsHost, platform: HostExchange): unknown {
-    const exchange: Exchange<ArgumentsHost> = {
-      ...platform,
-      context: host,
-      pass: () => new Responder(asNestWould, exchange, thrown).respond(),
-    };
-    return new Responder(settings, exchange, thrown).respond();
+  function respond(thrown: unknown, host: ArgumentsHost, exchange: Exchange): unknown {
+    const pass = (): unknown => new Responder(asNestWould, exchange, failed).respond();
+    const failed = { thrown, context: host, pass };
+    return new Responder(settings, exchange, failed).respond();
   }
 
   return {
     catch(thrown: unknown, host) {
       if (host.getType() !== "http") return leaveToNest(thrown, host);
       const args = host.getArgs<unknown[]>();
-      const [request, response] = args;
-      if (!read(response, "raw")) return respond(thrown, host, plainExchange(request, response));
+      const [, response] = args;
+      if (!read(response, "raw")) return respond(thrown, host, plainExchange(args));
 
       const reservation = new Reservation(response as FastifyReply);
       // The host was made for this one exception, and is how a handler reaches the reply.
       args[1] = viewOf(reservation);
-      const platform = { ...fastifyExchange(reservation), note: undefined };
-      return reservation.lend(() => respond(thrown, host, platform));
+      return reservation.lend(() => respond(thrown, host, new FastifyExchange(reservation)));
     },
   };
 }
 
-function plainExchange(request: unknown, response: unknown): HostExchange {
-  if (read(response, "status")) {
-    return expressExchange(request as Request, response as ExpressResponse);
-  }
-
+function plainExchange(args: unknown[]): Exchange {
+  const [request, response] = args;
   // On Fastify, middleware gets Node's own response.
-  const res = response as ServerResponse;
-  return {
-    ...nodeExchange(res, (status, body) => res.writeHead(status).end(body)),
-    answered: () => (res.writableEnded ? res.statusCode : undefined),
-  };
+  if (!read(response, "status")) return new NodeExchange(response as ServerResponse);
+
+  const exchange = new ExpressExchange(request as Request, response as ExpressResponse);
+  for (const [index, value] of [request, response].entries()) {
+    const get = (): unknown => {
+      exchange.watch();
+      return value;
+    };
+    Object.defineProperty(args, index, { get });
+  }
+  return exchange;
 }

@@ -1,6 +1,6 @@
-import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
 import { read } from "../../errors/inspect.js";
-import type { HostExchange } from "../exchange.js";
+import type { Exchange } from "../exchange.js";
 import { combine, isAbandoned, isForConnection } from "../headers.js";
 import { Rendered } from "../render.js";
 
@@ -11,17 +11,68 @@ export interface HeaderStore {
   removeHeader(name: string): unknown;
 }
 
-type NodeExchange = Required<
-  Pick<HostExchange, "earlierStatus" | "reset" | "started" | "abort" | "send">
->;
+/** What is the same on every framework over Node's `ServerResponse`. */
+export class NodeExchange implements Exchange {
+  earlierStatus: number | undefined;
 
-/** The part of an exchange that is the same on every framework over Node's `ServerResponse`. */
-export function nodeExchange(
-  res: ServerResponse,
-  end: (status: number, body: Buffer | string) => void,
-  store: HeaderStore = res,
-): NodeExchange {
-  function setHeaders(headers: Headers): void {
+  constructor(
+    protected readonly res: ServerResponse,
+    private readonly store: HeaderStore = res,
+  ) {
+    this.earlierStatus = res.statusCode;
+  }
+
+  reset(): void {
+    const { res, store } = this;
+    const isOverHttp2 = isHttp2(res);
+    const earlier = store.getHeaders();
+    for (const name of Object.keys(earlier)) {
+      const isRefused = isOverHttp2 && isForConnection(name);
+      if (isRefused || isAbandoned(name, earlier[name])) store.removeHeader(name);
+    }
+    // A handler that sends only a body must not send it as a success.
+    res.statusCode = 500;
+    // HTTP/2 has no status message, and Node warns even of reading it.
+    if (!isOverHttp2 && res.statusMessage) res.statusMessage = "";
+  }
+
+  answered(): number | Promise<number> | undefined {
+    return this.res.writableEnded ? this.res.statusCode : undefined;
+  }
+
+  started(): boolean {
+    return this.res.headersSent;
+  }
+
+  abort(): void {
+    abort(this.res);
+  }
+
+  send(answer: Rendered | Response): Promise<void> | undefined {
+    if (!(answer instanceof Rendered)) return this.sendResponse(answer);
+    if (answer.headers) this.setHeaders(answer.headers);
+    this.store.setHeader("content-type", answer.type);
+    this.write(answer.status, answer.body);
+    return undefined;
+  }
+
+  /** Sends the status and the body in the framework's way, once the headers are set. */
+  protected end(status: number, body: Buffer | string): void {
+    this.res.writeHead(status).end(body);
+  }
+
+  private async sendResponse(response: Response): Promise<void> {
+    // Read first: a body that fails can then still be replaced.
+    const body = Buffer.from(await response.arrayBuffer());
+    // A fetched response's headers speak of another connection, and of a body now decoded.
+    const isStale = (name: string): boolean => isForConnection(name) || name === "content-encoding";
+    const kept = [...response.headers].filter(([name]) => !response.url || !isStale(name));
+    this.setHeaders(new Headers(kept));
+    this.write(response.status, body);
+  }
+
+  private setHeaders(headers: Headers): void {
+    const { res, store } = this;
     const earlier = store.getHeaders();
     for (const name of new Set(headers.keys())) {
       if (name === "transfer-encoding" || (isHttp2(res) && isForConnection(name))) continue;
@@ -30,45 +81,11 @@ export function nodeExchange(
     }
   }
 
-  function write(status: number, body: Buffer | string): void {
-    if (status === 204 || status === 304) store.removeHeader("content-length");
-    else store.setHeader("content-length", String(Buffer.byteLength(body)));
-    end(status, body);
+  private write(status: number, body: Buffer | string): void {
+    if (status === 204 || status === 304) this.store.removeHeader("content-length");
+    else this.store.setHeader("content-length", String(Buffer.byteLength(body)));
+    this.end(status, body);
   }
-
-  async function writeResponse(response: Response): Promise<void> {
-    // Read first: a body that fails can then still be replaced.
-    const body = Buffer.from(await response.arrayBuffer());
-    // A fetched response's headers speak of another connection, and of a body now decoded.
-    const isStale = (name: string): boolean => isForConnection(name) || name === "content-encoding";
-    const kept = [...response.headers].filter(([name]) => !response.url || !isStale(name));
-    if (res.headersSent) throw new Error("Headers were sent while the answer's body was read");
-    setHeaders(new Headers(kept));
-    write(response.status, body);
-  }
-
-  return {
-    earlierStatus: res.statusCode,
-    reset() {
-      const earlier = store.getHeaders();
-      for (const name of Object.keys(earlier)) {
-        const isRefused = isHttp2(res) && isForConnection(name);
-        if (isRefused || isAbandoned(name, earlier[name])) store.removeHeader(name);
-      }
-      // A handler that sends only a body must not send it as a success.
-      res.statusCode = 500;
-      // HTTP/2 has no status message, and Node warns even of reading it.
-      if (!isHttp2(res)) res.statusMessage = "";
-    },
-    started: () => res.headersSent,
-    abort: () => abort(res),
-    send(answer) {
-      if (!(answer instanceof Rendered)) return writeResponse(answer);
-      if (answer.headers) setHeaders(answer.headers);
-      store.setHeader("content-type", answer.type);
-      write(answer.status, answer.body);
-    },
-  };
 }
 
 /** The status of a response that is under way: a file or a view can still change it. */
@@ -91,5 +108,5 @@ function abort(res: ServerResponse): void {
 }
 
 function isHttp2(res: ServerResponse): boolean {
-  return read(res.req, "httpVersionMajor") === 2;
+  return (res.req as IncomingMessage | undefined)?.httpVersionMajor === 2;
 }
