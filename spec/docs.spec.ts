@@ -55,3 +55,18 @@ it.each(pages)("the links in %s lead to files", (page) => {
   );
   expect(targets.filter((target) => !existsSync(resolve(dirname(page), target)))).toEqual([]);
 });
+
+const anchorsOf = (page) =>
+  [...read(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, "")
+      .replaceAll(" ", "-"),
+  );
+
+it.each(pages)("the links in %s lead to headings", (page) => {
+  const broken = [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#([^)]+)/g)].filter(
+    ([, file, anchor]) => !anchorsOf(file ? resolve(dirname(page), file) : page).includes(anchor),
+  );
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
