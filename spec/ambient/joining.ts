@@ -4,7 +4,7 @@ import PQueue from "p-queue";
 import { trapTx, TxAbortedError, withTx } from "tackle";
 import { ambient } from "tackle/ambient";
 import { beforeEach, describe, expect, it, vi } from "vitest";
-import { deferred, ignore, rejectionOf, throwing } from "../support/helpers.js";
+import { deferred, ignore, observe, rejectionOf, throwing } from "../support/helpers.js";
 
 const boom = new Error("boom");
 const fail = () => Promise.reject(boom);
@@ -100,6 +100,33 @@ export function specifyJoining(t) {
       expect(error).toBeInstanceOf(TxAbortedError);
       expect(error.message).toContain("await it");
       expect(await rejectionOf(joined)).toBeInstanceOf(TxAbortedError);
+      expect(await t.stored()).toEqual([]);
+    });
+
+    it("tells a body that outlives an abort of that abort, and reports nothing", async () => {
+      const [controller, rest, heard] = [new AbortController(), deferred(), observe()];
+      let joined;
+      const body = () =>
+        (joined = store.join(() => add(1).then(() => controller.abort(boom) ?? rest.promise)));
+      expect(await rejectionOf(store.join(body, { signal: controller.signal }))).toBe(boom);
+      rest.resolve();
+      expectAbortedBy(await rejectionOf(joined), boom);
+      await sleep(1);
+      expect([heard, await t.stored()]).toEqual([[], []]);
+    });
+
+    it.each([1, 2])("does not lose a write beside a failing savepoint %i deep", async (depth) => {
+      const [opened, written] = [deferred(), deferred()];
+      const failing = () => trapTx(store, () => opened.resolve() ?? written.promise.then(fail));
+      const [error] = await trapTx(store, async () => {
+        const savepoint = depth === 1 ? failing() : withTx(store, failing);
+        await opened.promise;
+        await service(1).catch(ignore).then(written.resolve);
+        await savepoint;
+      });
+      expect(error).toBeInstanceOf(TxAbortedError);
+      // Drizzle wraps it.
+      expect((error.cause.cause ?? error.cause).message).toContain("store.join");
       expect(await t.stored()).toEqual([]);
     });
 

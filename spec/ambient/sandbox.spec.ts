@@ -1,5 +1,5 @@
 import knex from "knex";
-import { trapTx, TxPartialCommitError, withTx } from "tackle";
+import { trapTx, TxAbortedError, TxPartialCommitError, withTx } from "tackle";
 import { ambient } from "tackle/ambient";
 import { useKnex } from "tackle/knex";
 import { expect, it, onTestFinished, vi } from "vitest";
@@ -39,6 +39,16 @@ eachProvider(named("knex"), (t) => {
     expect(log).toEqual(["at once", "body"]);
   });
 
+  it("cannot be committed through db", async () => {
+    const store = ambient(t.client.provider);
+    const sandbox = await store.sandbox();
+    await t.add(store.db, 1);
+    await store.db.commit().catch(ignore);
+    expect((await rejectionOf(t.add(store.db, 2))).message).toContain("cannot be committed");
+    await sandbox.end();
+    expect(await t.stored()).toEqual([]);
+  });
+
   t.onServers("throws at the end if something has committed unseen", async () => {
     const store = ambient(t.connect({ connection: { multipleStatements: true } }).provider);
     const sandbox = await store.sandbox();
@@ -58,11 +68,18 @@ eachProvider(named("knex"), (t) => {
     expect(await t.other.schema.hasTable("more")).toBe(false);
   });
 
-  t.on("PostgreSQL")("lets work wait behind a slow statement", async () => {
-    const store = ambient(t.client.provider);
-    await using _sandbox = await store.sandbox();
-    await Promise.all([store.db.raw(t.sleep(3.3)), t.add(store.db, 1)]);
-    expect(await store.db("items").pluck("id")).toEqual([1]);
+  t.on("PostgreSQL")("lets work wait behind a slow statement, but not the end", async () => {
+    const [waiting, ending] = [ambient(t.client.provider), ambient(t.connect().provider)];
+    await using _sandbox = await waiting.sandbox();
+    const { end } = await ending.sandbox();
+    const [cancelled] = await Promise.all([
+      rejectionOf(ending.db.raw(t.sleep(600))),
+      end(),
+      waiting.db.raw(t.sleep(3.3)),
+      t.add(waiting.db, 1),
+    ]);
+    expect(cancelled).toBeInstanceOf(TxAbortedError);
+    expect(await waiting.db("items").pluck("id")).toEqual([1]);
   });
 
   t.on("SQLite")("is refused inside a transaction, and on a provider of savepoints", async () => {
@@ -83,7 +100,7 @@ it("refuses a provider that is not followed, and leaves no transaction open", as
   }
 });
 
-it("fails work that is stuck behind a transaction, and still ends, also under fake timers", async () => {
+it("fails work that is stuck or never stops, and still ends, also under fake timers", async () => {
   async function open() {
     const db = knex({ client: "better-sqlite3", connection: ":memory:", useNullAsDefault: true });
     onTestFinished(() => db.destroy());
@@ -91,17 +108,23 @@ it("fails work that is stuck behind a transaction, and still ends, also under fa
     const store = ambient(useKnex(db));
     return { store, add: () => store.db("items").insert({ id: 1 }), ...(await store.sandbox()) };
   }
-  const [awaiting, hung] = [await open(), await open()];
-  vi.useFakeTimers({ toFake: ["setTimeout", "setInterval"] });
+  const [awaiting, hung, polled] = [await open(), await open(), await open()];
+  vi.useFakeTimers();
   onTestFinished(() => void vi.useRealTimers());
 
   await new Promise((added) => void withTx(hung.store, () => hung.add().then(added).then(never)));
-  const [[error]] = await Promise.all([
+  async function poll() {
+    for (;;) await polled.add();
+  }
+  const [[error], stopped] = await Promise.all([
     trapTx(awaiting.store, () => awaiting.store.outside(awaiting.add)),
+    rejectionOf(poll()),
     hung.end(),
+    polled.end(),
   ]);
+  expect(stopped.message).toContain("The sandbox that started this work has ended");
   expect(error.message).toMatch(/The sandbox has one connection.*store\.outside/);
   await awaiting.add();
   await awaiting.end();
-  for (const { store } of [awaiting, hung]) expect(await store.db("items")).toEqual([]);
+  for (const { store } of [awaiting, hung, polled]) expect(await store.db("items")).toEqual([]);
 });

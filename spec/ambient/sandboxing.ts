@@ -5,7 +5,7 @@ import { ambient } from "tackle/ambient";
 import { foreignKeyViolation, readOnlyViolation, uniqueViolation } from "tackle/sql";
 import { afterEach, beforeAll, beforeEach, describe, expect, it } from "vitest";
 import { listen } from "../support/frameworks.js";
-import { deferred, ignore, rejectionOf } from "../support/helpers.js";
+import { deferred, ignore, observe, rejectionOf } from "../support/helpers.js";
 
 const boom = new Error("boom");
 const fail = () => Promise.reject(boom);
@@ -143,7 +143,9 @@ export function specifySandbox(t) {
 
     it("a statement that would end the transaction is refused", async () => {
       await add(1);
-      const ddl = t.name === "MariaDB" ? ["truncate items", "create table more (id int)"] : [];
+      const dumped = "/*!40000 ALTER TABLE items DISABLE KEYS */";
+      const ddl =
+        t.name === "MariaDB" ? ["truncate items", "create table more (id int)", dumped] : [];
       for (const text of ["commit", "/* now */ ROLLBACK;", "begin", ...ddl]) {
         const errors = [await rejectionOf(sql(text)), (await trapTx(store, () => sql(text)))[0]];
         // Drizzle wraps it.
@@ -158,6 +160,24 @@ export function specifySandbox(t) {
       const [first, second] = await Promise.allSettled([store.sandbox(), store.sandbox()]);
       sandbox = first.value;
       expect(second.reason.message).toContain("has a sandbox already");
+    });
+
+    it("the end waits for hooks and statements that follow each other", async () => {
+      const heard = observe();
+      const work = async () => {
+        await add(1);
+        await store.join(() => store.afterCommit(() => add(2)));
+        return seen();
+      };
+      const [ids] = await Promise.all([work(), sandbox.end()]);
+      expect([ids, heard]).toEqual([[1, 2], []]);
+    });
+
+    t.on("MariaDB")("readOnly refuses a read that locks for update", async () => {
+      for (const wait of ["", "nowait", "skip locked"]) {
+        const body = () => sql(`select id from items for update ${wait}`);
+        await expectFailure(withTx(store, body, { readOnly: true }), readOnlyViolation);
+      }
     });
 
     it("work that the test leaves behind commits nothing after the end", async () => {

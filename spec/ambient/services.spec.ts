@@ -151,6 +151,7 @@ eachProvider(named("pg"), (t) => {
     const store = ambient(t.client.provider);
     for (const way of [
       (done) => store.db.query("select 1", done),
+      (done) => store.db.connect(done),
       (done) => store.db.query(new Cursor("select 1")).read(1, done),
     ]) {
       const { promise, resolve } = deferred();

@@ -9,7 +9,7 @@ export function forwardTo<Root extends object>(
   places: Places,
   base: () => object,
 ): Root {
-  const current = (): object => places.current()?.handle ?? base();
+  const current = (): object => places.use() ?? base();
 
   /** What stands in for `db`, or for its part `key`, if the caller's transaction has ended. */
   function late(key?: PropertyKey): (() => unknown) | undefined {

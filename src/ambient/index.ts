@@ -7,6 +7,7 @@ import { checkOptions } from "../tx/options.js";
 import { rollbackFailure } from "../tx/outcome.js";
 import type { Tx, TxBody, TxOptions, TxProvider } from "../tx/tx-types.js";
 import { withTx } from "../tx/with-tx.js";
+import { watchBeside } from "./beside.js";
 import { forwardTo } from "./forward.js";
 import { joinOpen, Joins, requireSame } from "./join.js";
 import { type Open, Place, Places } from "./places.js";
@@ -74,7 +75,7 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
     const internals = internalsOf(tx);
     const hooks = places.withHooksOutside(tx.hooks ?? createHooks(() => outer?.hooks));
     const joins = new Joins();
-    const open = { handle: tx.handle as object, hooks, options, joins, outer };
+    const open = { handle: tx.handle as object, hooks, options, joins, outer, uses: 0 };
     const place = new Place(open);
 
     if (!outer) internals.follow?.(places.followerOf(open));
@@ -99,21 +100,22 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
     };
   }
 
-  function beginInside(outer: Open, asked: TxOptions): ReturnType<TxProvider<Handle>["begin"]> {
+  async function beginInside(outer: Open, asked: TxOptions): Promise<Tx<Handle>> {
     requireSame("isolationLevel", asked, outer);
     requireSame("readOnly", asked, outer);
     if (!provider.savepoints) {
       throw invalid("provider", provider, "give it a savepoints() method to nest its transactions");
     }
-    return provider.savepoints(outer.handle as Handle).begin({ signal: asked.signal });
+    const savepoints = provider.savepoints(outer.handle as Handle);
+    return await watchBeside(outer, () => savepoints.begin({ signal: asked.signal }));
   }
 
   async function join(body: TxBody<Handle, unknown>, options: TxOptions = {}): Promise<unknown> {
     const [place, open] = [places.here(), places.current()];
-    if (!open) return await withTx(store, body, options);
+    if (!place || !open) return await withTx(store, body, options);
     requireFunction("body", body);
     checkOptions(options);
-    return await joinOpen(open, () => place?.open !== undefined, body, options);
+    return await joinOpen(place, open, body, options);
   }
 
   async function sandbox(): Promise<Sandbox> {

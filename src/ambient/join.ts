@@ -5,7 +5,7 @@ import { holds } from "../match/walk.js";
 import { unlessAborted } from "../tx/abort.js";
 import { createContext, txContextOf } from "../tx/context.js";
 import type { TxBody, TxContext, TxOptions } from "../tx/tx-types.js";
-import type { Open } from "./places.js";
+import type { Open, Place } from "./places.js";
 
 /** The bodies that have joined one transaction or savepoint. None can be undone alone. */
 export class Joins {
@@ -17,19 +17,29 @@ export class Joins {
     try {
       return await body();
     } catch (cause) {
-      this.#failure ??= { cause };
+      this.fail(cause);
       throw cause;
     } finally {
       this.#running--;
     }
   }
 
+  /** From now on, what the bodies have joined can only roll back. */
+  fail(cause: unknown): void {
+    this.#failure ??= { cause };
+  }
+
   /** Why a commit would store a part of some body's work, if it would. */
   objection(): Error | undefined {
-    if (this.#failure) return new TxAbortedError(this.#failure.cause);
-    if (this.#running === 0) return undefined;
-    this.#failure = { cause: new Error("A joined call is still running; await it in the body") };
-    return this.objection();
+    if (this.#running > 0) {
+      this.fail(new Error("A joined call is still running; await it in the body"));
+    }
+    return this.#failure && new TxAbortedError(this.#failure.cause);
+  }
+
+  /** The error for a body that returns after the rollback of what it had joined. */
+  tooLate(abortedWith: unknown): Error {
+    return new TxAbortedError(abortedWith ?? this.#failure?.cause);
   }
 
   check(): void {
@@ -38,10 +48,10 @@ export class Joins {
   }
 }
 
-/** Runs a body in the transaction or savepoint that is open. `isOpen` says whether it still is. */
+/** Runs a body in the transaction or savepoint that is open. */
 export async function joinOpen<Handle>(
+  place: Place,
   open: Open,
-  isOpen: () => boolean,
   body: TxBody<Handle, unknown>,
   options: TxOptions,
 ): Promise<unknown> {
@@ -59,7 +69,7 @@ export async function joinOpen<Handle>(
     const value = await unlessAborted(body(open.handle as Handle, context), signal, abandon);
     signal?.throwIfAborted();
     // Nothing commits while a joined body runs, so an end was a rollback.
-    if (!isOpen()) throw open.joins.objection() ?? new TxAbortedError();
+    if (!place.open) throw open.joins.tooLate(place.abortedWith);
     return value;
   });
 }

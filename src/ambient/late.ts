@@ -6,7 +6,7 @@ import type { Place } from "./places.js";
 type Callback = (error: Error) => void;
 
 /** The methods of pg, mysql2, knex and pg-cursor whose last argument can be a callback for errors. */
-const takeCallback: readonly unknown[] = ["query", "asCallback", "read"];
+const takeCallback: readonly unknown[] = ["query", "connect", "asCallback", "read"];
 
 /** The refusals of this turn of the event loop. The parts of one query share one. */
 const refusals = new WeakMap<Place, Refusal>();

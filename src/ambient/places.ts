@@ -13,6 +13,8 @@ export interface Open {
   readonly joins: Joins;
   /** What it is a savepoint of. */
   readonly outer: Open | undefined;
+  /** How often `db` has stood for its handle. */
+  uses: number;
 }
 
 /** The transaction or savepoint that some code runs in. Whatever that code starts keeps this alive. */
@@ -20,7 +22,7 @@ export class Place {
   /** It is cleared at the end. */
   open: Open | undefined;
   /** The reason of the abort that ended it, if one did. */
-  #abortedWith: unknown;
+  abortedWith: unknown;
 
   constructor(open?: Open) {
     this.open = open;
@@ -28,7 +30,7 @@ export class Place {
 
   end(): void {
     const signal = this.open?.options.signal;
-    if (signal?.aborted) this.#abortedWith = signal.reason;
+    if (signal?.aborted) this.abortedWith = signal.reason;
     this.open = undefined;
   }
 
@@ -36,7 +38,7 @@ export class Place {
   refusal(): Error {
     return new Error(
       "The transaction that started this work has ended; await the work in the body, or start it in store.outside(…)",
-      this.#abortedWith === undefined ? {} : { cause: this.#abortedWith },
+      this.abortedWith === undefined ? {} : { cause: this.abortedWith },
     );
   }
 }
@@ -44,8 +46,12 @@ export class Place {
 /** Where a sandbox's hooks and `outside` work run. With the sandbox gone, they would really commit. */
 class InSandbox extends Place {
   override refusal(): Error {
-    return new Error("The sandbox that started this work has ended; await the work in the test");
+    return sandboxEnded();
   }
+}
+
+export function sandboxEnded(): Error {
+  return new Error("The sandbox that started this work has ended; await the work in the test");
 }
 
 const inSandbox = new InSandbox();
@@ -70,6 +76,13 @@ export class Places {
     const place = this.here();
     if (place && !place.open) throw place.refusal();
     return place?.open;
+  }
+
+  /** The handle of `current()`, for one use of `db`. */
+  use(): object | undefined {
+    const open = this.current();
+    if (open) open.uses++;
+    return open?.handle;
   }
 
   /** A lazy query that `work` returns is started here too, where `db` means what it did to `work`. */
@@ -101,7 +114,7 @@ export class Places {
         const joins = new Joins();
         const hooks = this.withHooksOutside(savepoint.hooks);
         const handle = savepoint.handle as object;
-        const place = new Place({ handle, hooks, options: outer.options, joins, outer });
+        const place = new Place({ handle, hooks, options: outer.options, joins, outer, uses: 0 });
         savepoint.onEnd(() => place.end());
         const run = (): unknown => this.run(place, body);
         if (savepoint.onCommit) {

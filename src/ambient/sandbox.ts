@@ -14,9 +14,9 @@ import {
   type WithInternals,
 } from "../tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../tx/tx-types.js";
-import { bind } from "./places.js";
+import { bind, sandboxEnded } from "./places.js";
 
-/** Milliseconds that work waits behind an idle transaction: less than test runners give a test. */
+/** Milliseconds that work waits behind an idle transaction, and `end` behind any: less than runners give a test. */
 const patience = 3000;
 
 // A test's fake timers must neither stop the clock for that nor run it forward.
@@ -62,6 +62,9 @@ export class Pin<Handle> implements Keeper, TxProvider<Handle> {
     this.#pinned = pinned;
     this.#server = servers[pinned.database](pinned);
     internalsOf(tx).follow?.(bystander);
+    internalsOf(tx).onCommit?.(() => {
+      throw new Error("A sandbox cannot be committed; use withTx(store, …)");
+    });
   }
 
   async begin(options: TxOptions): Promise<WithInternals<Tx<Handle>>> {
@@ -114,12 +117,9 @@ export class Pin<Handle> implements Keeper, TxProvider<Handle> {
     this.#server.admit?.(text, this.#isReadOnly);
   }
 
-  /** Lets the work that has been asked for finish, unless it is stuck, and rolls everything back. */
+  /** Gives the work that is going on time to finish, and rolls everything back. */
   async end(): Promise<void> {
-    const hasTurn = await this.#turns.enter().then(
-      () => true,
-      () => false,
-    );
+    await this.#turns.close();
     try {
       await this.#server.allowWrites?.().catch(() => undefined);
       await this.#tx.rollback();
@@ -128,9 +128,6 @@ export class Pin<Handle> implements Keeper, TxProvider<Handle> {
       throw new TxPartialCommitError(
         new Error("The sandbox could not undo all of the test's work; clean the database"),
       );
-    } finally {
-      // Whoever comes next is refused by the transaction.
-      if (hasTurn) this.#turns.leave();
     }
   }
 }
@@ -140,6 +137,7 @@ class Turns {
   readonly #waiting: { admit(): void; refuse(error: Error): void }[] = [];
   readonly #isBusy: () => boolean;
   #isTaken = false;
+  #isClosed = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(isBusy: () => boolean) {
@@ -147,6 +145,7 @@ class Turns {
   }
 
   async enter(): Promise<void> {
+    if (this.#isClosed) throw sandboxEnded();
     if (!this.#isTaken) {
       this.#isTaken = true;
       return;
@@ -163,10 +162,34 @@ class Turns {
     this.noteWork();
   }
 
+  /** Waits until nobody asks any more, or until its patience is over, and from then on refuses all. */
+  async close(): Promise<void> {
+    const timer = setTimeout(() => this.#closeNow(), patience);
+    try {
+      for (;;) {
+        await this.enter();
+        // A hook, or the next statement of a function, asks only after the last one has left.
+        await nextTask();
+        if (this.#waiting.length === 0) break;
+        this.leave();
+      }
+    } catch {
+      // Some work is stuck or never stops, and the rollback ends it.
+    }
+    clearTimeout(timer);
+    this.#closeNow();
+  }
+
   /** Starts the wait anew. */
   noteWork(): void {
     clearTimeout(this.#timer);
     if (this.#waiting.length > 0) this.#timer = setTimeout(() => this.#giveUp(), patience);
+  }
+
+  #closeNow(): void {
+    this.#isClosed = true;
+    clearTimeout(this.#timer);
+    for (const waiter of this.#waiting.splice(0)) waiter.refuse(sandboxEnded());
   }
 
   #giveUp(): void {
@@ -184,6 +207,19 @@ class Turns {
   }
 }
 
+/** Resolves when all chains of promises have run out. Unlike a timer, no test runner fakes it. */
+function nextTask(): Promise<void> {
+  const { port1, port2 } = new MessageChannel();
+  port2.postMessage(undefined);
+  return new Promise((resolve) => {
+    port1.addEventListener("message", () => {
+      port1.close();
+      resolve();
+    });
+    port1.start();
+  });
+}
+
 /** How one database makes a savepoint pass for a transaction. */
 interface Server {
   start?(): Promise<unknown>;
@@ -196,7 +232,8 @@ interface Server {
 
 const servers: Record<Pinned["database"], (pinned: Pinned) => Server> = { postgres, mysql, sqlite };
 
-const preamble = /^(?:[\s(;]|(?:--|#).*|\/\*[^]*?\*\/)*/;
+// MariaDB runs what a comment that opens with `/*!` holds, and its dumps are full of those.
+const preamble = /^(?:[\s(;]|(?:--|#).*|\/\*M?!\d*|\/\*[^]*?\*\/)*/;
 const control =
   /^(begin(?!\s+not\s+atomic)|commit|end|abort|(start|prepare)\s+transaction|rollback(?!\s+(work\s+|transaction\s+)?to\b))\b/i;
 
@@ -222,7 +259,8 @@ function postgres(pinned: Pinned): Server {
 
 const mysqlCommits =
   /^(?!(create(\s+or\s+replace)?|drop)\s+temporary\b)(create|alter|drop|rename|truncate|(analyze|check|optimize|repair)(\s+\w+)?\s+table|flush|grant|revoke)\b/i;
-const mysqlWrites = /^(insert|replace|update|delete|load)\b|\bfor\s+update[\s;]*$/i;
+const mysqlWrites =
+  /^(insert|replace|update|delete|load)\b|\bfor\s+update(\s+(nowait|skip\s+locked|wait\s+\d+))?[\s;]*$/i;
 
 /** It defers no constraint, and cannot change the access mode of a transaction that has begun. */
 function mysql(): Server {
