@@ -5,6 +5,9 @@ import type { IsolationLevel, TxOptions } from "../tx/tx-types.js";
 /** What a library's `transaction` calls with its handle, and must wait for. */
 export type LibraryBody = (handle: unknown) => Promise<void>;
 
+/** Takes the place of a library's `transaction`, where a call of that is under way already. */
+export type Start = (body: LibraryBody) => unknown;
+
 export interface Library<Handle> {
   transaction(body: LibraryBody, options: TxOptions): unknown;
   execute(handle: Handle, text: string): unknown;

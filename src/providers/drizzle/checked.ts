@@ -1,7 +1,7 @@
 import { tagRefusesLate } from "../../checked/handles.js";
-import { type LibraryBody, standardLevels } from "../../checked/library.js";
+import { type LibraryBody, standardLevels, type Start } from "../../checked/library.js";
 import { isCheckedHandle, provideOn } from "../../checked/provider.js";
-import { read } from "../../errors/inspect.js";
+import { isObject, read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
 import type { TxOptions, TxProvider } from "../../tx/tx-types.js";
 
@@ -16,7 +16,7 @@ const kindOf = (entity: unknown): string =>
   String(read(read(entity, "constructor"), Symbol.for("drizzle:entityKind")));
 
 /** The checked provider for a Drizzle database on an async driver, or for one of its handles. */
-export function checkedDrizzle(root: unknown): TxProvider<unknown> {
+export function checkedDrizzle(root: unknown, start?: Start): TxProvider<unknown> {
   checkDatabase(root);
   const db = root as Database;
   const isSqlite = !db.execute;
@@ -34,17 +34,25 @@ export function checkedDrizzle(root: unknown): TxProvider<unknown> {
         // A server lets a second BEGIN join the first transaction, where SQLite refuses it.
         const isShared = !isSqlite && session !== undefined && read(handle, "session") === session;
         const mend = "build it on a pool; a lone client is shared with other work";
-        return isShared ? Promise.reject(invalid("db", db, mend)) : body(handle);
+        return isShared ? Promise.reject(invalid("db", db, mend)) : body(withCacheOf(db, handle));
       };
+      if (start) return start(onOwnConnection);
       const config = takesConfig ? configOf(options) : undefined;
       return config ? db.transaction(onOwnConnection, config) : db.transaction(onOwnConnection);
     },
     execute: (handle, text) => (isSqlite ? handle.run?.(text) : handle.execute?.(text)),
-    nesterOf: (handle) => (body) => handle.transaction(body),
+    nesterOf: (handle) => (body) => handle.transaction((inner) => body(withCacheOf(handle, inner))),
     refusesLate: (handle) =>
       kindOf(handle) === "LibSQLTransaction" ||
       tagRefusesLate(read(read(handle, "session"), "client")),
   });
+}
+
+/** On a handle of Drizzle's own, `$cache.invalidate` does nothing. `store.db` needs it to work. */
+function withCacheOf(outer: Database, handle: unknown): unknown {
+  const cache = read(outer, "$cache");
+  if (cache && isObject(handle)) Reflect.set(handle, "$cache", cache);
+  return handle;
 }
 
 function checkDatabase(db: unknown): void {

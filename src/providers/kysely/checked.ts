@@ -1,12 +1,15 @@
 import { type Kysely, sql, SqliteAdapter, type Transaction } from "kysely";
-import { standardLevels } from "../../checked/library.js";
+import { standardLevels, type Start } from "../../checked/library.js";
 import { provideOn } from "../../checked/provider.js";
 import { read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../tx/tx-types.js";
 
 /** The checked provider for a Kysely instance on any dialect, or for one of its handles. */
-export function checkedKysely<DB>(db: Kysely<DB>): TxProvider<Transaction<DB>, Kysely<DB>> {
+export function checkedKysely<DB>(
+  db: Kysely<DB>,
+  start?: Start,
+): TxProvider<Transaction<DB>, Kysely<DB>> {
   // Kysely's drivers for SQLite take both settings, and ignore them.
   const isSqlite = db.getExecutor().adapter instanceof SqliteAdapter;
   return provideOn<Transaction<DB>, Kysely<DB>>({
@@ -14,6 +17,7 @@ export function checkedKysely<DB>(db: Kysely<DB>): TxProvider<Transaction<DB>, K
     isolationLevels: isSqlite ? ["serializable"] : standardLevels,
     hasReadOnly: !isSqlite,
     transaction(body, { isolationLevel, readOnly }) {
+      if (start) return start(body);
       let builder = db.transaction();
       if (isolationLevel) builder = builder.setIsolationLevel(isolationLevel);
       if (readOnly && !read(builder, "setAccessMode")) {

@@ -1,4 +1,4 @@
-import { type LibraryBody, standardLevels } from "../../checked/library.js";
+import { type LibraryBody, standardLevels, type Start } from "../../checked/library.js";
 import { provideOn } from "../../checked/provider.js";
 import { read } from "../../errors/inspect.js";
 import type { TxProvider } from "../../tx/tx-types.js";
@@ -10,7 +10,7 @@ interface Client {
 }
 
 /** The checked provider for a Prisma client on any adapter, or for one of its handles. */
-export function checkedPrisma(root: unknown): TxProvider<unknown> {
+export function checkedPrisma(root: unknown, start?: Start): TxProvider<unknown> {
   const prisma = root as Client;
   return provideOn<object, unknown>({
     root,
@@ -21,6 +21,7 @@ export function checkedPrisma(root: unknown): TxProvider<unknown> {
       const ended = new Promise<undefined>((resolve) => (markEnded = resolve));
       const watched: LibraryBody = (own) => body(watchCalls(own as object, ended));
       try {
+        if (start) return await start(watched);
         if (!isolationLevel) return await prisma.$transaction(watched);
         // Prisma writes "RepeatableRead" for "repeatable read".
         const level = isolationLevel.replace(/(?:^| )(.)/g, (_all, first: string) =>
