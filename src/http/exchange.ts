@@ -20,8 +20,8 @@ export interface Exchange {
   note?(thrown: unknown): void;
   /** Forgets the response that was being prepared. */
   reset?(): void;
-  /** Comes before a handler runs. The listener hears of an answer that fails after it has returned. */
-  watchHandler?(onLateFailure: (failure: unknown) => void): void;
+  /** The listener hears of an answer that fails after it was given. */
+  onLateFailure?(listener: (failure: unknown) => void): void;
   /** The status, now or later, of an answer that the handler has given through its context. */
   answered?(): number | Promise<number> | undefined;
   /** Whether it is too late for another response. */

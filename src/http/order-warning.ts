@@ -1,5 +1,6 @@
 import { isObject, read, show } from "../errors/inspect.js";
 import type { Found, Rules } from "../match/search.js";
+import { logSafely } from "./logging.js";
 
 /**
  * Makes the check for one adapter. In a chain without `nearest()`, an early rule for a cause beats
@@ -20,7 +21,7 @@ export function orderWarning(rules: Rules): (thrown: unknown, found: Found) => v
       `${classOf(match)}; end the chain with .nearest() to let the thrown error's own rule win`;
     if (said.has(warning)) return;
     said.add(warning);
-    console.warn(warning);
+    logSafely(warning, () => console.warn(warning));
   };
 }
 

@@ -1,4 +1,3 @@
-import { outline, read, show } from "../errors/inspect.js";
 import { attempt, same } from "../match/attempt.js";
 import { failuresBeside, noFailures } from "../match/beside.js";
 import { handle } from "../match/dispatch.js";
@@ -7,6 +6,7 @@ import { type Found, search } from "../match/search.js";
 import { holds } from "../match/walk.js";
 import type { Answer, Exchange, FailedRequest } from "./exchange.js";
 import { knownAnswer, trustedAnswer } from "./known-errors.js";
+import { describe, logSafely } from "./logging.js";
 import { isProblem, problem, type Problem } from "./problem.js";
 import { render, renderAs, type Rendered } from "./render.js";
 import { isResponse, requireSendable } from "./responses.js";
@@ -41,6 +41,7 @@ export class Responder<Context> {
     }
     if (found) settings.checkOrder(thrown, found);
     if (found && !found.handler) return this.failed.pass();
+    exchange.onLateFailure?.((failure) => this.handlerFailed(failure));
     try {
       exchange.reset?.();
     } catch (failure) {
@@ -65,9 +66,8 @@ export class Responder<Context> {
   }
 
   private runHandler(found: Found): unknown {
-    const { settings, exchange, thrown } = this;
+    const { settings, thrown } = this;
     this.beside = failuresBeside(settings.rules, thrown, found);
-    exchange.watchHandler?.((failure) => this.handlerFailed(failure));
     return attempt(
       () => handle(found, thrown, this.context, []),
       (answer) => this.deliver(answer),
@@ -92,7 +92,7 @@ export class Responder<Context> {
     } catch (failure) {
       return this.failBeside(failure);
     }
-    if (answer && answer.status < 500) exchange.note?.(thrown);
+    if (answer && answer.status < 500) logSafely(thrown, () => exchange.note?.(thrown));
     return this.deliver(answer ?? problem(500));
   }
 
@@ -177,11 +177,7 @@ export class Responder<Context> {
     };
     const { log = logByDefault } = settings;
     this.isLogged = true;
-    void attempt(
-      () => log(error, this.context),
-      same,
-      (failure) => console.error("tackle: logging failed:", failure, "It was logging:", error),
-    );
+    logSafely(error, () => log(error, this.context));
   }
 }
 
@@ -189,10 +185,4 @@ function both(error: unknown, failure: unknown): unknown {
   if (holds(failure, error)) return failure;
   const message = `Answering ${describe(error)} failed with ${describe(failure)}`;
   return new AggregateError([error, failure], message);
-}
-
-/** A thrown object that is no error may hold headers, whose values are not for a message. */
-function describe(value: unknown): string {
-  const isData = typeof value === "object" && typeof read(value, "message") !== "string";
-  return isData ? outline(value) : show(value);
 }

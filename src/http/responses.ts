@@ -15,7 +15,10 @@ export function isOwnResponse(value: unknown): value is Response {
 
 /** Refuses a response that the server would fail on, while another can still take its place. */
 export function requireSendable(response: Response): void {
-  if (response.bodyUsed) {
+  if (response.status === 0) {
+    throw new Error("The answer is Response.error(), which has no status; return a problem()");
+  }
+  if (response.bodyUsed || response.body?.locked) {
     throw new Error("The answer is a used Response; make a new one each time");
   }
   for (const [name, value] of response.headers) {

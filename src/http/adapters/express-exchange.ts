@@ -14,7 +14,7 @@ export class ExpressExchange extends NodeExchange {
   private isPending = false;
   private isFailed = false;
   private isWatched = false;
-  private onLateFailure: ((failure: unknown) => void) | undefined;
+  private failLate: ((failure: unknown) => void) | undefined;
 
   constructor(
     private readonly req: Request,
@@ -24,8 +24,8 @@ export class ExpressExchange extends NodeExchange {
     this.mayPutOffEnd = Object.hasOwn(res, "end");
   }
 
-  watchHandler(onLateFailure: (failure: unknown) => void): void {
-    this.onLateFailure = onLateFailure;
+  onLateFailure(listener: (failure: unknown) => void): void {
+    this.failLate = listener;
   }
 
   /**
@@ -33,8 +33,8 @@ export class ExpressExchange extends NodeExchange {
    * handlers ask for neither, and what is hung on Express's objects is slow to be collected.
    */
   watch(): void {
-    const { req, res, onLateFailure } = this;
-    if (!onLateFailure || this.isWatched) return;
+    const { req, res, failLate } = this;
+    if (!failLate || this.isWatched) return;
     this.isWatched = true;
     intercept(res, "end", (end) => this.finish(end));
     for (const name of ["render", "sendFile"]) {
@@ -48,7 +48,7 @@ export class ExpressExchange extends NodeExchange {
     // `render` and `sendFile` report here. Without an error, Express would run later routes.
     req.next = (failure?: unknown) => {
       this.isFailed = true;
-      onLateFailure(
+      failLate(
         failure ?? new Error("A handler's answer went to next(); is its file a folder?"),
       );
     };
@@ -88,10 +88,21 @@ export class ExpressExchange extends NodeExchange {
   private finish(end: () => unknown): Response {
     const { req, res } = this;
     // Node closes a connection that is not kept alive at once, and the unread rest resets it.
-    if (drain(req) && !res.shouldKeepAlive) req.once("close", end);
+    if (drain(req) && !res.shouldKeepAlive) req.once("close", () => this.finishLate(end));
     else end();
     this.isEnded = true;
     return res;
+  }
+
+  /** A throw in an event's listener would end the process. */
+  private finishLate(end: () => unknown): void {
+    try {
+      end();
+    } catch (failure) {
+      this.isEnded = false;
+      this.isFailed = true;
+      this.failLate?.(failure);
+    }
   }
 }
 

@@ -51,7 +51,7 @@ class HonoExchange implements Exchange {
     private readonly c: Context,
     needsStatus: boolean | undefined,
   ) {
-    this.earlierStatus = needsStatus ? c.newResponse(null).status : undefined;
+    this.earlierStatus = needsStatus ? statusSoFar(c) : undefined;
   }
 
   reset(): void {
@@ -73,6 +73,15 @@ class HonoExchange implements Exchange {
     } else {
       sendMerged(c, toResponse(answer));
     }
+  }
+}
+
+function statusSoFar(c: Context): number | undefined {
+  try {
+    return c.newResponse(null).status;
+  } catch {
+    // The route has set a status that no response can have, which may be what the error is about.
+    return undefined;
   }
 }
 

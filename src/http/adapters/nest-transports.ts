@@ -1,4 +1,5 @@
 import type { ArgumentsHost, ExceptionFilter } from "@nestjs/common";
+import { logSafely } from "../logging.js";
 
 /** In a variable, so that a bundler does not look for it in an app that has no gateway. */
 const websockets = "@nestjs/websockets";
@@ -17,6 +18,11 @@ async function leaveToGateway(thrown: unknown, host: ArgumentsHost): Promise<voi
     };
     new loaded.BaseWsExceptionFilter().catch(thrown, host);
   } catch (failure) {
-    console.error("tackle: Nest's filter for gateways failed:", failure, "It was given:", thrown);
+    // As in a bundle that runs without node_modules. The caller still gets Nest's plain answer.
+    const client = host.switchToWs().getClient<{ emit?(event: string, body: object): unknown }>();
+    logSafely(thrown, () => {
+      client.emit?.("exception", { status: "error", message: "Internal server error" });
+      console.error("tackle: Nest's filter for gateways failed:", failure, "It was given:", thrown);
+    });
   }
 }
