@@ -40,6 +40,23 @@ const nest = (platform) => ({
   },
 });
 
+/** After an onSend hook that waits, the write is Fastify's own, and so is its failure. */
+const fastifyWithoutHooks = {
+  name: "Fastify",
+  async server({ handlers, options, route }) {
+    const app = newest("fastify")().setErrorHandler(forFastify(handlers, options));
+    await app.get("/", (_request, reply) => route({ res: reply.raw })).ready();
+    return app.server;
+  },
+};
+
+const hosts = [
+  ...frameworks.filter(({ name }) => name !== "Fastify"),
+  fastifyWithoutHooks,
+  nest("Express"),
+  nest("Fastify"),
+];
+
 const missing = new NotFound("missing");
 const cause = new Error("the cause");
 const fail = throwing(cause);
@@ -91,7 +108,7 @@ beforeEach(() => {
   vi.spyOn(console, "error").mockImplementation((...args) => printed.push(format(...args)));
 });
 
-describe.each([...frameworks, nest("Express"), nest("Fastify")])("$name", ({ name, server }) => {
+describe.each(hosts)("$name", ({ name, server }) => {
   const serve = async (route, chain = handlers, options?) =>
     listen(await server({ handlers: chain, options, route }));
   const ask = async (...args) =>

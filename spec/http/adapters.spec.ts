@@ -182,6 +182,15 @@ describe.each(frameworks)("$name", (framework) => {
     },
   );
 
+  it("hands a non-error to the framework under tackle().rethrow(), but no thrown answer", async () => {
+    const handlers = notFound.tackle().rethrow();
+    for (const thrown of ["text", { code: 7 }])
+      expect(await (await ask(handlers, throwing(thrown))).text()).toBe("passed");
+    for (const thrown of [problem(410), new Response(null, { status: 410 })])
+      expect((await ask(handlers, throwing(thrown))).status).toBe(410);
+    expect([passed, logged]).toEqual([["text", { code: 7 }], []]);
+  });
+
   it.each([
     createError(429, "Slow down", { headers: { "retry-after": 7 } }),
     new HTTPException(429, { res: new Response("Slow down", { headers: { "retry-after": "7" } }) }),

@@ -2,7 +2,7 @@ import { attempt, same } from "../match/attempt.js";
 import { failuresBeside, noFailures } from "../match/beside.js";
 import { handle } from "../match/dispatch.js";
 import { report } from "../match/observers.js";
-import { type Found, search } from "../match/search.js";
+import { type Found, type Rules, search } from "../match/search.js";
 import { holds } from "../match/walk.js";
 import type { Answer, Exchange, FailedRequest } from "./exchange.js";
 import { knownAnswer, trustedAnswer } from "./known-errors.js";
@@ -34,13 +34,15 @@ export class Responder<Context> {
     const { settings, exchange, thrown } = this;
     if (exchange.started?.()) return this.stop(thrown);
     let found: Found | undefined;
+    let isPassed: boolean;
     try {
       found = search(settings.rules, thrown);
+      isPassed = found ? !found.handler : passesTheRest(settings.rules, thrown);
     } catch (failure) {
       return this.stop(failure);
     }
     if (found) settings.checkOrder(thrown, found);
-    if (found && !found.handler) return this.failed.pass();
+    if (isPassed) return this.failed.pass();
     exchange.onLateFailure?.((failure) => this.handlerFailed(failure));
     try {
       exchange.reset?.();
@@ -98,7 +100,7 @@ export class Responder<Context> {
 
   private send(answer: unknown): unknown {
     const { exchange, thrown } = this;
-    if (!isProblem(answer) && !isResponse(answer)) {
+    if (!isAnswer(answer)) {
       const status = exchange.answered?.();
       if (typeof status === "number") {
         this.answered(status);
@@ -179,6 +181,19 @@ export class Responder<Context> {
     this.isLogged = true;
     logSafely(error, () => log(error, this.context));
   }
+}
+
+/**
+ * A chain that rethrows any `Error` leaves the rest to the framework, and so the non-errors too.
+ * A thrown answer is not among them.
+ */
+function passesTheRest({ list }: Rules, thrown: unknown): boolean {
+  const forAnyError = list.find((rule) => rule.exactTest);
+  return forAnyError !== undefined && !forAnyError.handler && !isAnswer(thrown);
+}
+
+function isAnswer(value: unknown): value is Answer {
+  return isProblem(value) || isResponse(value);
 }
 
 function both(error: unknown, failure: unknown): unknown {

@@ -6,6 +6,30 @@ import { finalStatus, NodeExchange } from "./node-exchange.js";
 /** Milliseconds that middleware gets to finish an `end` that it has put off. */
 const endingTime = 2000;
 
+const exchangeKey = /* @__PURE__ */ Symbol("tackle.exchange");
+
+interface Watching {
+  readonly [exchangeKey]: ExpressExchange;
+}
+
+// Shared: a getter made for one request would keep that request from being collected young.
+const watched = {
+  req: {
+    enumerable: true,
+    configurable: true,
+    get(this: Watching): Request {
+      return this[exchangeKey].watch().req;
+    },
+  },
+  res: {
+    enumerable: true,
+    configurable: true,
+    get(this: Watching): Response {
+      return this[exchangeKey].watch().res;
+    },
+  },
+};
+
 export class ExpressExchange extends NodeExchange {
   /** Whether middleware has replaced `end`. */
   private readonly mayPutOffEnd: boolean;
@@ -17,8 +41,8 @@ export class ExpressExchange extends NodeExchange {
   private failLate: ((failure: unknown) => void) | undefined;
 
   constructor(
-    private readonly req: Request,
-    protected override readonly res: Response,
+    readonly req: Request,
+    override readonly res: Response,
   ) {
     super(res);
     this.mayPutOffEnd = Object.hasOwn(res, "end");
@@ -28,13 +52,20 @@ export class ExpressExchange extends NodeExchange {
     this.failLate = listener;
   }
 
+  /** Puts `req` and `res` on a context under these keys, to be watched once either is read. */
+  expose(context: object, reqKey: PropertyKey, resKey: PropertyKey): void {
+    Object.defineProperty(context, exchangeKey, { value: this, configurable: true });
+    Object.defineProperty(context, reqKey, watched.req);
+    Object.defineProperty(context, resKey, watched.res);
+  }
+
   /**
    * Comes before a handler gets `req` or `res`, to see the answer that it gives through them. Most
    * handlers ask for neither, and what is hung on Express's objects is slow to be collected.
    */
-  watch(): void {
+  watch(): this {
     const { req, res, failLate } = this;
-    if (!failLate || this.isWatched) return;
+    if (!failLate || this.isWatched) return this;
     this.isWatched = true;
     intercept(res, "end", (end) => this.finish(end));
     for (const name of ["render", "sendFile"]) {
@@ -52,6 +83,7 @@ export class ExpressExchange extends NodeExchange {
         failure ?? new Error("A handler's answer went to next(); is its file a folder?"),
       );
     };
+    return this;
   }
 
   override answered(): number | Promise<number> | undefined {

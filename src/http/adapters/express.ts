@@ -30,16 +30,8 @@ export function errorHandler(
   // Express knows an error handler by its four parameters.
   return async (thrown: unknown, req, res, next) => {
     const exchange = new ExpressExchange(req, res);
-    const context = {
-      get req() {
-        exchange.watch();
-        return req;
-      },
-      get res() {
-        exchange.watch();
-        return res;
-      },
-    };
+    const context = {} as ExpressContext;
+    exchange.expose(context, "req", "res");
     const failed = { thrown, context, pass: () => next(thrown) };
     const result = new Responder(settings, exchange, failed).respond();
     if (isThenable(result)) await result;

@@ -62,12 +62,6 @@ function plainExchange(args: unknown[]): Exchange {
   if (!read(response, "status")) return new NodeExchange(response as ServerResponse);
 
   const exchange = new ExpressExchange(request as Request, response as ExpressResponse);
-  for (const [index, value] of [request, response].entries()) {
-    const get = (): unknown => {
-      exchange.watch();
-      return value;
-    };
-    Object.defineProperty(args, index, { get });
-  }
+  exchange.expose(args, 0, 1);
   return exchange;
 }
