@@ -9,7 +9,9 @@ import { exceptionFilter } from "tackle/nest";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { fetchServer, listen } from "../support/frameworks.js";
 import { ignore, NotFound, throwing, thrownBy } from "../support/helpers.js";
-import { handlers, newest } from "./compare.js";
+import { handlers as rules, newest } from "./compare.js";
+
+const handlers = rules.nearest();
 
 it("Next.js gets its own redirect() and notFound() past a first rethrow() rule", () => {
   const { redirect, permanentRedirect, notFound, unstable_rethrow } = newest("next/navigation");
@@ -118,9 +120,11 @@ it("Terminus's report of a failed check gets past a first rethrow() rule", async
 it("tRPC answers with what a chain in a middleware makes of the error", async () => {
   const { initTRPC, TRPCError } = newest("@trpc/server");
   const { fetchRequestHandler } = newest("@trpc/server/adapters/fetch");
-  const toTrpc = tackle(NotFound).with((cause) => {
-    throw new TRPCError({ code: "NOT_FOUND", message: "No such user", cause });
-  });
+  const toTrpc = tackle(NotFound)
+    .with((cause) => {
+      throw new TRPCError({ code: "NOT_FOUND", message: "No such user", cause });
+    })
+    .nearest();
   const t = initTRPC.create();
   const procedure = t.procedure.use(async ({ next }) => {
     const result = await next();

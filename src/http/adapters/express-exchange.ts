@@ -79,9 +79,7 @@ export class ExpressExchange extends NodeExchange {
     // `render` and `sendFile` report here. Without an error, Express would run later routes.
     req.next = (failure?: unknown) => {
       this.isFailed = true;
-      failLate(
-        failure ?? new Error("A handler's answer went to next(); is its file a folder?"),
-      );
+      failLate(failure ?? new Error("A handler's answer went to next(); is its file a folder?"));
     };
     return this;
   }

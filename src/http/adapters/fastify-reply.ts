@@ -43,16 +43,27 @@ export class Reservation {
   private isGuarded = false;
   /** Whether a hook has replaced `send`, which may then put the real one off. */
   private readonly isWrapped: boolean;
+  /** Absent where Nest has caught the error itself, and no error handler of Fastify's has run. */
+  private readonly positionKey: symbol | undefined;
   private sends = 0;
   /** The next error handler at the time when it became nobody's turn. */
-  private position: unknown;
+  private heldAt: unknown;
   private hasAnswer = false;
   private payload: unknown;
   private ending: Promise<void> | undefined;
 
   constructor(readonly reply: Reserved) {
     this.isWrapped = reply[current]?.isWrapped ?? Object.hasOwn(reply, "send");
+    this.positionKey = positionKeyOf(reply);
     reply[current] = this;
+  }
+
+  /**
+   * Fastify's note of the next error handler, which is `false` after the last. It is private, but its
+   * moving on is the only sign that an answer has failed and that another handler needs the reply.
+   */
+  position(): unknown {
+    return this.positionKey && read(this.reply, this.positionKey);
   }
 
   /** Whether an answer has been started. */
@@ -67,7 +78,7 @@ export class Reservation {
 
   isHeld(): boolean {
     if (this.turn === "handler") return !this.isLent;
-    if (this.turn === "anyone" || positionOf(this.reply) !== this.position) return false;
+    if (this.turn === "anyone" || this.position() !== this.heldAt) return false;
     // After `handlerTimeout`, Fastify guards the reply itself, and drops the answer if it is `sent`.
     const reason = read(read(this.reply.request, "signal"), "reason");
     return read(reason, "code") !== "FST_ERR_HANDLER_TIMEOUT";
@@ -94,9 +105,9 @@ export class Reservation {
 
   /** Notes that Fastify's own `send` has the answer. */
   taken(): void {
-    this.position = positionOf(this.reply);
+    this.heldAt = this.position();
     // Without a position, nothing would show that an onSend hook has failed.
-    this.turn = this.position === undefined ? "anyone" : "nobody";
+    this.turn = this.heldAt === undefined ? "anyone" : "nobody";
   }
 
   /** Lets other code answer, now or later. */
@@ -153,7 +164,7 @@ export class Reservation {
   /** Calls `send`, and works out whose turn it is afterwards. */
   private follow(send: Method, args: unknown[]): unknown {
     const { reply, turn } = this;
-    const before = positionOf(reply);
+    const before = this.position();
     const count = ++this.sends;
     let result: unknown;
     this.turn = "anyone";
@@ -167,7 +178,7 @@ export class Reservation {
     if (turn === "handler") [this.payload] = args;
     // A `send` inside this one was the next error handler's, and has settled the matter.
     if (count !== this.sends) return result;
-    const after = positionOf(reply);
+    const after = this.position();
     if (after === false || (after === before && !this.isWrapped)) this.taken();
     return result;
   }
@@ -178,19 +189,14 @@ export function isSent(reply: FastifyReply): boolean {
   return Reflect.get(Object.getPrototypeOf(reply) as object, "sent", reply) === true;
 }
 
-let positionKey: symbol | undefined;
+/** A search is slow, but each copy of Fastify has a key of its own. */
+let lastKey: symbol | undefined;
 
-/**
- * Fastify's note of the next error handler, which is `false` after the last. It is private, but its
- * moving on is the only sign that an answer has failed and that another handler needs the reply.
- */
-export function positionOf(reply: FastifyReply): unknown {
-  if (!positionKey || !(positionKey in reply)) {
-    const key = Object.getOwnPropertySymbols(reply).find(isPositionKey);
-    if (!key) return undefined;
-    positionKey = key;
-  }
-  return read(reply, positionKey);
+function positionKeyOf(reply: FastifyReply): symbol | undefined {
+  if (lastKey && lastKey in reply) return lastKey;
+  const key = Object.getOwnPropertySymbols(reply).find(isPositionKey);
+  lastKey = key ?? lastKey;
+  return key;
 }
 
 function isPositionKey({ description }: symbol): boolean {

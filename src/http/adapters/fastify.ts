@@ -5,7 +5,7 @@ import type { Chain } from "../../match/handler-types.js";
 import { Responder } from "../respond.js";
 import { type BoundaryOptions, settingsOf } from "../settings.js";
 import { FastifyExchange } from "./fastify-exchange.js";
-import { positionOf, Reservation } from "./fastify-reply.js";
+import { Reservation } from "./fastify-reply.js";
 import { viewOf } from "./fastify-view.js";
 
 /** The context that handlers get from Fastify. */
@@ -67,7 +67,7 @@ export function errorHandler(
         }
       };
       // The reply is open while an async handler works, so first the code that failed must stop.
-      if (isNextHandlerAsync(reply)) setImmediate(handOver);
+      if (isNextHandlerAsync(reservation)) setImmediate(handOver);
       else handOver();
     }
 
@@ -86,8 +86,8 @@ class NotingExchange extends FastifyExchange {
   }
 }
 
-function isNextHandlerAsync(reply: FastifyReply): boolean {
-  return read(read(positionOf(reply), "func"), Symbol.toStringTag) === "AsyncFunction";
+function isNextHandlerAsync(reservation: Reservation): boolean {
+  return read(read(reservation.position(), "func"), Symbol.toStringTag) === "AsyncFunction";
 }
 
 /**

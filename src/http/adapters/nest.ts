@@ -17,13 +17,14 @@ import { NodeExchange } from "./node-exchange.js";
 
 /**
  * The exception filter for a chain, on Express or Fastify. The handlers' context is Nest's
- * `ArgumentsHost`. Register it before the app's other filters, as Nest asks the last one first.
+ * `ArgumentsHost`. Make it the root module's first `APP_FILTER`, as Nest asks later filters first.
  *
  * @example
  * ```ts
  * import { exceptionFilter } from "tackle/nest";
  *
- * nestApp.useGlobalFilters(exceptionFilter(tackle(NotFound).with(() => problem(404)).nearest()));
+ * const filter = exceptionFilter(tackle(NotFound).with(() => problem(404)).nearest());
+ * // In the root module: providers: [{ provide: APP_FILTER, useValue: filter }, …]
  * ```
  */
 export function exceptionFilter(
