@@ -18,12 +18,19 @@ const statusOf = (handlers, error = thrown) =>
 let warn;
 beforeEach(() => void (warn = vi.spyOn(console, "warn").mockImplementation(ignore)));
 
-it.each(frameworks)("$name warns once when a cause beats the thrown error's own rule", async ({ server }) => {
-  const request = await listen(await server({ handlers: then(BadSignIn), route: throwing(thrown) }));
-  expect([(await request()).status, (await request()).status]).toEqual([404, 404]);
-  expect(warn.mock.calls).toEqual([[expect.stringMatching(/BadSignIn.*UserNotFound.*\.nearest\(\)/)]]);
-  expect(warn.mock.calls[0][0]).not.toContain("secret");
-});
+it.each(frameworks)(
+  "$name warns once when a cause beats the thrown error's own rule",
+  async ({ server }) => {
+    const request = await listen(
+      await server({ handlers: then(BadSignIn), route: throwing(thrown) }),
+    );
+    expect([(await request()).status, (await request()).status]).toEqual([404, 404]);
+    expect(warn.mock.calls).toEqual([
+      [expect.stringMatching(/BadSignIn.*UserNotFound.*\.nearest\(\)/)],
+    ]);
+    expect(warn.mock.calls[0][0]).not.toContain("secret");
+  },
+);
 
 it.each([
   ["its base class", then(Unauthorized)],
@@ -37,7 +44,13 @@ it.each([
 
 it.each([
   ["the chain has nearest()", then(BadSignIn).nearest(), 401],
-  ["the thrown error's rule is first", tackle(BadSignIn).with(() => problem(401)).or(first), 401],
+  [
+    "the thrown error's rule is first",
+    tackle(BadSignIn)
+      .with(() => problem(401))
+      .or(first),
+    401,
+  ],
   ["no rule names the thrown error", then(RangeError), 404],
   ["the later rule takes any error", then(Error).otherwise(() => problem(500)), 404],
 ])("says nothing when %s", (_name, handlers, status) => {
