@@ -1,11 +1,29 @@
+import type { EventEmitter } from "node:events";
 import type { Dialect } from "./dialects/dialect.js";
 import type { Lease } from "./lease.js";
+
+interface Watch {
+  error?: unknown;
+}
+
+const watches = new WeakMap<object, Watch>();
+
+/** Keeps a connection's first error. A pool has no listener on a lent one, so a cut would crash. */
+function watchErrors(connection: Partial<EventEmitter>): Watch {
+  const known = watches.get(connection);
+  if (known) return known;
+  const watch: Watch = {};
+  connection.on?.("error", (error: unknown) => (watch.error ??= error));
+  watches.set(connection, watch);
+  return watch;
+}
 
 /** The lent connection: waiting for its answers, and the ways out of a wait that does not end. */
 export class Connection {
   /** Whether it has been closed, which makes the server roll back. */
   isClosed = false;
 
+  private readonly watch: Watch | undefined;
   /** Rejects the call that is waiting for the server. */
   private giveUp: ((reason: unknown) => void) | undefined;
   private isWaiting = false;
@@ -14,11 +32,13 @@ export class Connection {
   constructor(
     private readonly lease: Lease,
     private readonly dialect: Dialect,
-  ) {}
+  ) {
+    if (dialect.isServer) this.watch = watchErrors(lease.connection as object);
+  }
 
   /** Why the driver or the library has given it up, if one has. */
   lost(): unknown {
-    return this.dialect.lost?.() ?? this.lease.lost?.();
+    return this.watch?.error ?? this.lease.lost?.();
   }
 
   /** Waits for the server, unless the connection is closed first. */
@@ -38,9 +58,9 @@ export class Connection {
     if (this.isWaiting) this.cancelling ??= this.stopStatement();
   }
 
-  /** If the server cannot be asked, the time limits close the connection. */
-  stopStatement(): Promise<unknown> | undefined {
-    return this.dialect.cancel?.()?.catch(() => undefined);
+  /** After a time-out in the driver or the library, the statement still runs and holds its locks. */
+  stopLeftover(): void {
+    if (!this.isClosed && !this.watch?.error) void this.stopStatement();
   }
 
   close(reason: unknown): void {
@@ -60,6 +80,11 @@ export class Connection {
     }
     const releasing = this.lease.release(this.isClosed);
     return releasing instanceof Promise ? releasing : undefined;
+  }
+
+  /** If the server cannot be asked, the time limits close the connection. */
+  private stopStatement(): Promise<unknown> | undefined {
+    return this.dialect.cancel?.()?.catch(() => undefined);
   }
 
   private answer<Value>(settle: (value: Value) => void, value: Value): void {

@@ -121,10 +121,15 @@ export function txOf<Handle>(
         const query = dialect.query?.bind(dialect);
         if (!database || !query || transaction.parent) return undefined;
         session.keeper = keeper;
-        return { database, isolationLevels, query, isBusy: () => session.top?.isBusy === true };
+        return { database, isolationLevels, query, isBusy: () => isBusy(session) };
       },
     },
   };
+}
+
+function isBusy({ top }: Session<Transaction>): boolean {
+  const running = top?.gate.running;
+  return running !== undefined && !running.flow;
 }
 
 /** A savepoint that its body has released cannot be undone alone, so all the rest goes too. */

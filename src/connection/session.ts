@@ -202,8 +202,7 @@ export class Session<Member extends Nested> {
       if (connection.lost()) throw connection.lost();
       effect = await connection.call(ask);
     } catch (error) {
-      // After a time-out in the driver, the statement still runs and holds its locks.
-      if (!connection.isClosed && !this.dialect.lost?.()) void connection.stopStatement();
+      connection.stopLeftover();
       this.lose(cause ?? error);
       return;
     }

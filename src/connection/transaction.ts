@@ -7,18 +7,12 @@ import { onAbort } from "../tx/abort.js";
 import { createHooks } from "../tx/hooks.js";
 import type { Keeper } from "../tx/internals.js";
 import type { TxHooks, TxOptions, TxOutcome } from "../tx/tx-types.js";
-import type { Answer } from "./dialects/dialect.js";
-import { isRollback } from "./dialects/sql-text.js";
+import { abort, limitFlows, limitRollback, limitStatements } from "./deadlines.js";
+import { Gate } from "./gate.js";
 import type { Commands, Statement } from "./lease.js";
-import { Queue } from "./queue.js";
-import { alreadyComplete, savepointIsOpen, savepointWaitedTooLong } from "./refusals.js";
+import { alreadyComplete } from "./refusals.js";
 import type { Nested, Session } from "./session.js";
 import type { Tally } from "./state.js";
-
-/** Milliseconds that statements get to finish by themselves, once the body is done with them. */
-const grace = 100;
-/** Milliseconds after which a silent connection is closed: in a rollback, and after an abort. */
-const patience = { rollback: 5000, abort: 1000 };
 
 export interface Ending {
   readonly outcome: TxOutcome | "partial" | "unknown";
@@ -29,7 +23,7 @@ export interface Ending {
 
 export interface Settings {
   readonly commands: Commands;
-  readonly signal?: TxOptions["signal"];
+  readonly signal?: AbortSignal | undefined;
   /** The level and the access mode, if they are not the parent's. */
   readonly options?: TxOptions | undefined;
   /** The library has already begun it. */
@@ -38,37 +32,37 @@ export interface Settings {
   readonly isInternal?: boolean;
 }
 
-/** A transaction or one of its savepoints: which statements it takes, and how it ends. */
+/** A transaction or one of its savepoints, from its beginning to its end. */
 export class Transaction implements Nested {
   kind: Nested["kind"];
   readonly commands: Commands;
+  readonly signal: AbortSignal | undefined;
+  readonly options: TxOptions;
   readonly isAdopted: boolean;
+  readonly isInternal: boolean;
   readonly depth: number;
   readonly hooks: TxHooks;
-  readonly options: TxOptions;
+  readonly gate = new Gate(this);
   /** Set as soon as a commit or a rollback is asked for. */
   ending: Promise<Ending> | undefined;
   ended: Ending | undefined;
 
   private readonly endListeners: (() => void)[] = [];
-  /** Savepoints on one transaction run in turn. */
-  private savepoints: Queue | undefined;
-  private before: Tally;
   private commitChecks: (() => void)[] | undefined;
-  /** Makes the error for a statement, once this takes no more. */
-  private refuse: (() => Error) | undefined;
-  private running: Statement | undefined;
+  private before: Tally;
 
   constructor(
     readonly session: Session<Transaction>,
     readonly parent: Transaction | undefined,
-    private readonly settings: Settings,
+    settings: Settings,
   ) {
     this.kind = parent ? "savepoint" : "transaction";
     this.commands = settings.commands;
-    this.isAdopted = settings.isAdopted ?? false;
-    this.depth = parent ? parent.depth + 1 : 0;
+    this.signal = settings.signal;
     this.options = settings.options ?? parent?.options ?? {};
+    this.isAdopted = settings.isAdopted ?? false;
+    this.isInternal = settings.isInternal ?? false;
+    this.depth = parent ? parent.depth + 1 : 0;
     this.hooks = createHooks(() =>
       this.kind === "transaction" || parent?.keeper ? undefined : parent?.hooks,
     );
@@ -90,11 +84,6 @@ export class Transaction implements Nested {
     return this.ending !== undefined || (this.parent?.isEnding ?? false);
   }
 
-  /** Whether the database is at work on a statement that does not wait for the body. */
-  get isBusy(): boolean {
-    return this.running !== undefined && !this.running.flow;
-  }
-
   /** Has `check` called just before the commit, whoever asks for it. A throw rolls back. */
   onCommit(check: () => void): void {
     (this.commitChecks ??= []).push(check);
@@ -104,22 +93,13 @@ export class Transaction implements Nested {
     this.endListeners.push(listener);
   }
 
-  /**
-   * Waits until no other savepoint of this transaction is open, and holds the next one back until
-   * `ended` resolves. It gives up if the connection stays unused, as the open savepoint's own body
-   * may be what is waiting.
-   */
-  async waitForSavepoints(ended: Promise<unknown>, options: TxOptions = {}): Promise<void> {
-    if (this.keeper) return this.keeper.turn(ended, options);
-    const savepoints = (this.savepoints ??= new Queue());
-    const { queue, lease } = this.session;
-    const limit = lease.savepointWait ?? 60_000;
-    const waiting = savepoints.enter();
-    if (waiting && !(await queue.unlessStuck(waiting, limit))) {
-      void waiting.then(() => savepoints.leave());
-      throw savepointWaitedTooLong(limit, this.session.follower !== undefined);
-    }
-    void ended.then(() => savepoints.leave());
+  untilEnd(): Promise<void> {
+    return new Promise((resolve) => this.onEnd(resolve));
+  }
+
+  /** Waits until a savepoint may open, and holds the next one back until `ended` resolves. */
+  waitForSavepoints(ended: Promise<unknown>, options: TxOptions = {}): Promise<void> {
+    return this.keeper?.turn(ended, options) ?? this.gate.waitForSavepoints(ended);
   }
 
   /** Opens a savepoint, once those before it have ended. */
@@ -129,21 +109,20 @@ export class Transaction implements Nested {
   ): Promise<Transaction> {
     const settings = { commands, signal: options.signal, options: this.keeper && options };
     const savepoint = new Transaction(this.session, this, settings);
-    await this.waitForSavepoints(new Promise<void>((resolve) => savepoint.onEnd(resolve)), options);
+    await this.waitForSavepoints(savepoint.untilEnd(), options);
     return await savepoint.begin();
   }
 
   async begin(): Promise<this> {
-    const { session, parent } = this;
-    const { signal } = this.settings;
-    if (signal) this.onEnd(onAbort(signal, () => this.abort(signal.reason)));
+    const { session, parent, signal } = this;
+    if (signal) this.onEnd(onAbort(signal, () => abort(this, signal.reason)));
     const waiting = session.queue.enter();
     if (waiting) await waiting;
     try {
       signal?.throwIfAborted();
       if (parent) {
         await session.catchUp();
-        parent.admit();
+        parent.gate.admit();
       }
       this.before = session.state.tally;
       await session.open(this);
@@ -159,52 +138,13 @@ export class Transaction implements Nested {
   }
 
   /** Runs a statement of the body's in its turn, or refuses it. */
-  async run(statement: Statement): Promise<unknown> {
-    const { session } = this;
-    const { sql } = statement;
-    if (this.keeper) return await this.runAlone(statement);
-    session.reuse.statementAsked();
-    let judging: Promise<void> | undefined;
-    // Most statements have nothing to wait for, and an idle `await` would slow each of them.
-    let waiting = this.takeTurn();
-    if (waiting) await waiting;
-    try {
-      waiting = session.catchUp(sql);
-      if (waiting) await waiting;
-      this.admit(sql);
-      session.keeper?.admit(sql);
-      waiting = session.prepare(sql);
-      if (waiting) await waiting.then(() => this.admit(sql));
-      statement.checkWanted?.();
-
-      let answer: Answer;
-      let result: unknown;
-      this.running = statement;
-      try {
-        result = await session.send(statement);
-        answer = { failed: false, response: statement.responseIn?.(result) ?? result };
-      } catch (error) {
-        answer = { failed: true, error };
-      }
-      waiting = session.judge(sql, answer);
-      // After the driver's own time-out the statement still runs, and a probe waits behind it.
-      if (answer.failed && !session.dialect.isRefusal(answer.error)) judging = waiting;
-      else this.running = undefined;
-      if (waiting && !judging) await waiting;
-      if (!answer.failed) return result;
-      statement.onFailure?.(answer.error);
-      // A statement that was cancelled fails with the reason for that.
-      throw this.refuse?.() ?? answer.error;
-    } finally {
-      session.reuse.statementSettled();
-      if (judging) void judging.then(() => this.endTurn());
-      else this.endTurn();
-    }
+  run(statement: Statement): Promise<unknown> {
+    return this.keeper ? this.runAlone(statement) : this.gate.run(statement);
   }
 
   /** Takes no more statements, and can from now on only roll back. */
   fail(cause: unknown): void {
-    this.refuse ??= () => new TxAbortedError(cause);
+    this.gate.shut(() => new TxAbortedError(cause));
   }
 
   /** Resolves only if the work is committed, or for a savepoint, released. */
@@ -223,7 +163,7 @@ export class Transaction implements Nested {
       throw new TxPartialCommitError(error);
     }
     // After an abort the connection is soon closed, and that rolls back too.
-    if (rollbackError && !this.settings.signal?.aborted) throw rollbackError;
+    if (rollbackError && !this.signal?.aborted) throw rollbackError;
   }
 
   /** Runs a statement in a savepoint of its own, so that its failure harms nothing else. */
@@ -240,54 +180,14 @@ export class Transaction implements Nested {
     return result;
   }
 
-  /** Waits for the connection, and for a savepoint that the library has opened for itself. */
-  private takeTurn(): Promise<void> | undefined {
-    const { queue, members } = this.session;
-    const waiting = queue.enter();
-    if (!waiting && members.length === this.depth + 1) return undefined;
-    return Promise.resolve(waiting).then(() => {
-      const savepoint = this.isOpen ? members[this.depth + 1] : undefined;
-      if (!savepoint?.settings.isInternal) return undefined;
-      const ended = new Promise<void>((resolve) => savepoint.onEnd(resolve));
-      queue.leave();
-      return ended.then(() => this.takeTurn());
-    });
-  }
-
-  private endTurn(): void {
-    this.running = undefined;
-    this.session.queue.leave();
-  }
-
-  /** Throws unless this can now run the statement; or, without one, open a savepoint or commit. */
-  private admit(sql?: string): void {
-    const refusal = this.refuse?.() ?? this.refusalByState(sql);
-    if (!refusal) return;
-    if (sql !== undefined) this.session.reuse.statementRefused();
-    throw refusal;
-  }
-
-  private refusalByState(sql: string | undefined): Error | undefined {
-    const { status, cause } = this.session.state;
-    const recovers = status === "failed" && sql !== undefined && isRollback(sql);
-    if (status === "committed") return alreadyComplete();
-    if (status !== "open" && !recovers) return new TxAbortedError(cause);
-    return this === this.session.top
-      ? undefined
-      : savepointIsOpen(this.session.follower !== undefined);
-  }
-
   private async tryCommit(): Promise<Ending> {
     const { session } = this;
-    let waiting = this.takeTurn();
-    if (waiting) {
-      const timer = setInterval(() => this.stopAbandonedFlow(), grace);
-      await waiting.finally(() => clearInterval(timer));
-    }
+    let waiting = this.gate.takeTurn();
+    if (waiting) await limitFlows(this, waiting);
     try {
       waiting = session.catchUp();
       if (waiting) await waiting;
-      this.settings.signal?.throwIfAborted();
+      this.signal?.throwIfAborted();
       if (this.isOpen && this !== session.top) {
         throw new TxAbortedError(new Error("A savepoint is still open; await it in the body"));
       }
@@ -296,13 +196,13 @@ export class Transaction implements Nested {
         await session.rollBack(this).catch(() => undefined);
       } else {
         this.commitChecks?.forEach((check) => check());
-        this.admit();
+        this.gate.admit();
         if (this.parent?.keeper) await this.parent.keeper.beforeCommit();
         await session.commit(this);
       }
       return await this.end({ outcome: "committed", error: undefined }, alreadyComplete);
     } catch (error) {
-      this.closeAfter(patience.rollback);
+      limitRollback(this);
       return await this.endInRollback(error);
     } finally {
       session.queue.leave();
@@ -310,13 +210,12 @@ export class Transaction implements Nested {
   }
 
   private async tryRollback(cause: unknown): Promise<Ending> {
-    const { session } = this;
-    const { signal } = this.settings;
+    const { session, signal } = this;
     const why: unknown = signal?.aborted ? signal.reason : cause;
     const waiting = session.queue.enter();
-    this.closeAfter(patience.rollback);
+    limitRollback(this);
     if (waiting) {
-      this.after(grace, () => this.interrupt(why));
+      limitStatements(this, why);
       await waiting;
     }
     try {
@@ -355,49 +254,10 @@ export class Transaction implements Nested {
     const { session } = this;
     this.ended = ending;
     for (const member of session.remove(this)) {
-      member.refuse ??= refuse;
+      member.gate.shut(refuse);
       for (const listener of member.endListeners.splice(0)) listener();
     }
     if (this.parent) return ending;
     return session.connection.release(session.reuse.isSafe)?.then(() => ending) ?? ending;
-  }
-
-  private abort(reason: unknown): void {
-    const { session } = this;
-    // Only a server can leave a COMMIT unanswered for long.
-    if (session.isCommitting && this.isOpen && session.dialect.isServer) session.lose(reason);
-    this.interrupt(reason);
-    this.closeAfter(patience.abort);
-  }
-
-  /** Refuses the statements that are waiting, and cancels the one that is running. */
-  private interrupt(cause: unknown): void {
-    const { members, connection } = this.session;
-    for (const member of this.isOpen ? members.slice(this.depth) : [this]) {
-      member.fail(cause);
-      if (!member.running) continue;
-      member.running.flow?.stop(new TxAbortedError(cause));
-      connection.cancel();
-    }
-  }
-
-  /** A stream that nobody reads would hold the commit back for ever. */
-  private stopAbandonedFlow(): void {
-    const flow = this.isOpen ? this.session.top?.running?.flow : undefined;
-    if (flow?.isAbandoned()) flow.stop(alreadyComplete());
-  }
-
-  private closeAfter(milliseconds: number): void {
-    const { signal } = this.settings;
-    this.after(milliseconds, () => {
-      if (!this.isOpen) return;
-      const cause = signal?.aborted ? { cause: signal.reason as unknown } : {};
-      this.session.lose(new Error(`The database gave no answer in ${milliseconds} ms`, cause));
-    });
-  }
-
-  private after(milliseconds: number, action: () => void): void {
-    const timer = setTimeout(action, milliseconds);
-    this.onEnd(() => clearTimeout(timer));
   }
 }

@@ -1,13 +1,11 @@
 import type { Lease } from "../connection/lease.js";
 import { beginInside, beginOn, retryable, transactionOf, txOf } from "../connection/provider.js";
 import type { Transaction } from "../connection/transaction.js";
-import { read } from "../errors/inspect.js";
 import { invalid } from "../errors/invalid-parameter-error.js";
 import { currentHandleOf } from "../tx/context.js";
-import { internalsKey, type WithInternals } from "../tx/internals.js";
+import { type Internals, internalsKey, type WithInternals } from "../tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../tx/tx-types.js";
-import { callbackPoolOf } from "./mysql2/pool.js";
-import { isPgPool } from "./pg/pool.js";
+import { onSocket } from "./sockets.js";
 
 /** All that differs between the providers. */
 export interface Library<Handle, Root> {
@@ -37,14 +35,9 @@ export function provideThrough<Handle, Root>(
     return await library.begin(db, options);
   }
 
-  function onSocket(listener: (socket: unknown) => void): void {
-    if (isPgPool(pool)) pool.on("connect", (client) => listener(client.connection.stream));
-    else
-      callbackPoolOf(pool)?.on("connection", (connection) => listener(read(connection, "stream")));
-  }
-
   const savepoints = (handle: Handle): TxProvider<Handle> => library.savepoints(handle);
-  return { begin, retryable, root, savepoints, [internalsKey]: { onSocket } };
+  const internals: Internals = { onSocket: (listener) => onSocket(pool, listener) };
+  return { begin, retryable, root, savepoints, [internalsKey]: internals };
 }
 
 /** A bare driver, which has no transaction of its own to go through. */

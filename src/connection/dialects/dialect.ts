@@ -18,11 +18,9 @@ export interface Question {
 
 /** What the engine needs to know about one database and its driver, for one transaction. */
 export interface Dialect {
-  /** Absent, as `query` is, if the driver is not known. */
+  /** Absent, as `query` is, if the driver is not known. Then `readOnly` is refused. */
   readonly database?: Pinned["database"];
-  /** The options that it honours. Others are refused. */
   readonly isolationLevels: readonly IsolationLevel[];
-  readonly readOnly: boolean;
   /** Whether the database outlives the connection. */
   readonly isServer: boolean;
   readonly commitsOnDdl?: boolean;
@@ -49,8 +47,6 @@ export interface Dialect {
   query?(sql: string): Promise<unknown>;
   /** Resolves when a stream that has been started has left the connection. */
   drain?(): Promise<unknown>;
-  /** The error with which the connection broke, if it has. */
-  lost?(): unknown;
   /** Asks the server, over another connection, to stop the running statement. */
   cancel?(): Promise<unknown> | undefined;
   /** Closes the connection now, whatever it is doing. */
@@ -66,20 +62,10 @@ export const standardLevels: readonly IsolationLevel[] = [
 
 /** The commands are spelt as knex spells them, for those who listen to its events. */
 export function sqlOf(step: Step, { name }: Commands): string {
-  switch (step) {
-    case "begin":
-      return "BEGIN;";
-    case "commit":
-      return "COMMIT;";
-    case "rollback":
-      return "ROLLBACK";
-    case "savepoint":
-      return `SAVEPOINT ${name};`;
-    case "release":
-      return `RELEASE SAVEPOINT ${name};`;
-    case "rollbackTo":
-      return `ROLLBACK TO SAVEPOINT ${name}`;
-  }
+  if (step === "savepoint") return `SAVEPOINT ${name};`;
+  if (step === "release") return `RELEASE SAVEPOINT ${name};`;
+  if (step === "rollbackTo") return `ROLLBACK TO SAVEPOINT ${name}`;
+  return { begin: "BEGIN;", commit: "COMMIT;", rollback: "ROLLBACK" }[step];
 }
 
 /** Has the library send a step, if it has a way to. */

@@ -14,18 +14,12 @@ export function dialectFor(lease: Lease, { isolationLevel, readOnly }: TxOptions
   const { driver } = lease;
   if (isolationLevel && !dialect.isolationLevels.includes(isolationLevel)) {
     const levels = dialect.isolationLevels.join(", ") || "none";
-    throw invalid(
-      "options.isolationLevel",
-      isolationLevel,
-      `on ${driver} the levels are: ${levels}`,
-    );
+    const mend = `on ${driver} the levels are: ${levels}`;
+    throw invalid("options.isolationLevel", isolationLevel, mend);
   }
-  if (readOnly && !dialect.readOnly) {
-    throw invalid(
-      "options.readOnly",
-      readOnly,
-      `leave it out, as it is not supported on ${driver}`,
-    );
+  if (readOnly && !dialect.database) {
+    const mend = `leave it out, as it is not supported on ${driver}`;
+    throw invalid("options.readOnly", readOnly, mend);
   }
   return dialect;
 }

@@ -15,7 +15,6 @@ import { isCommit, isDdl, isRollback, isSavepointRollback } from "./sql-text.js"
 /** Any other driver. It cannot be asked about its transaction, so the worst is assumed. */
 export class Other implements Dialect {
   readonly isolationLevels = [];
-  readonly readOnly = false;
   readonly isServer: boolean;
   readonly commitsOnDdl: boolean;
   private readonly isMysql: boolean;

@@ -24,7 +24,7 @@ interface Protocol extends EventEmitter {
   cancel(processId: number, secretKey: number): void;
 }
 
-interface PgClient extends EventEmitter {
+interface PgClient {
   readonly connection: Protocol;
   readonly host: string;
   readonly port: number;
@@ -43,7 +43,6 @@ interface Heard {
   status: "I" | "T" | "E";
   /** The command tags of the running statement, if they are about the transaction. */
   tags: string[];
-  lostWith?: unknown;
 }
 
 const heardOn = new WeakMap<PgClient, Heard>();
@@ -56,7 +55,6 @@ export function isPgClient(client: unknown): client is PgClient {
 export class Postgres implements Dialect {
   readonly database = "postgres";
   readonly isolationLevels = standardLevels;
-  readonly readOnly = true;
   readonly isServer = true;
   private readonly heard: Heard;
 
@@ -101,10 +99,6 @@ export class Postgres implements Dialect {
   /** The empty statement, which even a failed transaction accepts. */
   drain(): Promise<unknown> {
     return this.query(";");
-  }
-
-  lost(): unknown {
-    return this.heard.lostWith;
   }
 
   /** The protocol's own request. Behind a pooler, `pg_cancel_backend` would get a made-up process. */
@@ -184,8 +178,6 @@ function listen(client: PgClient): Heard {
     // The listener outlives the transaction, and the list must not grow with the client's age.
     if (heard.tags.length < 1000) heard.tags.push(text);
   });
-  // The first error tells why. And a pool has no listener on a lent client, so a cut would crash.
-  client.on("error", (error: unknown) => (heard.lostWith ??= error));
   heardOn.set(client, heard);
   return heard;
 }

@@ -1,7 +1,6 @@
 import { read } from "../../errors/inspect.js";
 import type { TxOptions } from "../../tx/tx-types.js";
 import type { Commands, Lease, Step } from "../lease.js";
-import { nextTurn } from "../next-turn.js";
 import type { Effect } from "../state.js";
 import { type Answer, type Dialect, sendThrough, sqlOf } from "./dialect.js";
 import { isCommit } from "./sql-text.js";
@@ -21,7 +20,6 @@ export function isSqliteDatabase(database: unknown): database is Database {
 export class Sqlite implements Dialect {
   readonly database = "sqlite";
   readonly isolationLevels = ["serializable"] as const;
-  readonly readOnly = true;
   readonly isServer = false;
   restore: Dialect["restore"];
   /** Whether BEGIN has failed as somebody else's transaction is open, which we must not end. */
@@ -72,7 +70,7 @@ export class Sqlite implements Dialect {
 
   /** The driver is synchronous, so only promises stand between a stream's start and its failure. */
   drain(): Promise<unknown> {
-    return nextTurn();
+    return new Promise((resolve) => setImmediate(resolve));
   }
 
   close(): void {

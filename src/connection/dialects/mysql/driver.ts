@@ -11,20 +11,8 @@ export interface MysqlConnection {
   destroy(): void;
 }
 
-const lostWith = new WeakMap<MysqlConnection, { error?: unknown }>();
-
 export function isMysqlConnection(connection: unknown): connection is MysqlConnection {
   return typeof read(connection, "threadId") === "number";
-}
-
-/** Keeps the first error of the connection itself, which tells why it broke. */
-export function watchErrors(connection: MysqlConnection): { readonly error?: unknown } {
-  const known = lostWith.get(connection);
-  if (known) return known;
-  const lost: { error?: unknown } = {};
-  connection.on("error", (error) => (lost.error ??= error));
-  lostWith.set(connection, lost);
-  return lost;
 }
 
 /** Responds as the drivers' promise wrappers and knex do, with the result first in a list. */
@@ -84,7 +72,7 @@ export async function killQuery(connection: MysqlConnection): Promise<void> {
   // A connection writes to its settings, and some versions read only their own keys.
   const { config } = connection;
   const other = new Plain({ config: Object.assign(Object.create(config) as object, config) });
-  watchErrors(other);
+  other.on("error", () => undefined);
   try {
     await query(other, `KILL QUERY ${connection.threadId}`);
   } finally {

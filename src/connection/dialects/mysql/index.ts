@@ -3,7 +3,7 @@ import type { Commands, Lease, Step } from "../../lease.js";
 import type { Effect } from "../../state.js";
 import { type Answer, type Dialect, type Question, sqlOf, standardLevels } from "../dialect.js";
 import { readsDiagnostics, readsOnlyDiagnostics } from "./diagnostics.js";
-import { killQuery, type MysqlConnection, query, watchErrors } from "./driver.js";
+import { killQuery, type MysqlConnection, query } from "./driver.js";
 import { isRefusal } from "./errors.js";
 import { Probes } from "./probes.js";
 import { type Kind, kindOf, refuseTableLocks, targetsOf } from "./statements.js";
@@ -17,12 +17,10 @@ import type { Target } from "./writes.js";
 export class Mysql implements Dialect {
   readonly database = "mysql";
   readonly isolationLevels = standardLevels;
-  readonly readOnly = true;
   readonly isServer = true;
   readonly commitsOnDdl = true;
   readonly isRefusal = isRefusal;
 
-  private readonly broken: { readonly error?: unknown };
   private readonly status: ServerStatus;
   private readonly probes: Probes;
   /** The running statement, its kind, and the tables that it writes to. */
@@ -34,7 +32,6 @@ export class Mysql implements Dialect {
     private readonly connection: MysqlConnection,
     private readonly lease: Lease,
   ) {
-    this.broken = watchErrors(connection);
     this.status = new ServerStatus(connection);
     this.probes = new Probes(connection, this.status);
   }
@@ -131,10 +128,6 @@ export class Mysql implements Dialect {
 
   drain(): Promise<unknown> {
     return this.status.refresh();
-  }
-
-  lost(): unknown {
-    return this.broken.error;
   }
 
   cancel(): Promise<unknown> {
