@@ -1,5 +1,7 @@
 import { once } from "node:events";
+import { promisify } from "node:util";
 import mysql from "mysql2";
+import mysqlOldest from "mysql2-oldest";
 import { TxAbortedError } from "tackle";
 import { useMysql2 } from "tackle/mysql2";
 import { expect, it, vi } from "vitest";
@@ -34,6 +36,45 @@ eachProvider(drivers.mysql2, (t) => {
     expect(await t.stored()).toEqual([1, 2, 3, 4]);
   });
 
+  it("has the callback API's execute, promise and ready-made commands", async () => {
+    const { createQuery } = t.library === "mysql2" ? mysql : mysqlOldest;
+    const { bare, followed } = await beside(t, async ({ connection }) => {
+      const rowsOf = (start) => new Promise((done) => start((error, rows) => done(error ?? rows)));
+      const values = { n: "a" };
+      const named = { sql: "select :n as n", namedPlaceholders: true };
+      const results = [
+        rowsOf((done) => connection.execute("select 'a' as n", done)),
+        rowsOf((done) => connection.execute(named, values, done)),
+        connection.execute("select ? as n", ["a"]).stream().toArray(),
+        connection
+          .promise()
+          .query("select 'a' as n")
+          .then(([rows]) => rows),
+        rowsOf((done) => connection.query(createQuery("select ? as n", ["a"], done, {}))),
+      ];
+      values.n = "b";
+      return Promise.all(results);
+    });
+    expect([bare, followed]).toEqual(Array(2).fill(Array(5).fill([{ n: "a" }])));
+  });
+
+  it("holds the rows of an execute back for a slow reader", async () => {
+    await t.run(async (tx) => {
+      const stream = tx.connection.execute("select seq from seq_1_to_1000").stream();
+      await once(stream, "readable");
+      expect(stream.readableLength).toBeLessThanOrEqual(stream.readableHighWaterMark);
+      expect(await stream.toArray()).toHaveLength(1000);
+    });
+  });
+
+  it("sends nothing of its own after a query with a callback", async () => {
+    const rows = await t.run(async (tx) => {
+      await new Promise((done) => tx.connection.query("insert into items (id) values (1)", done));
+      return t.sql(tx, "select row_count() as n");
+    });
+    expect(rows).toEqual([{ n: 1 }]);
+  });
+
   it.each([
     ["execute", (tx, sql) => tx.execute(sql)],
     [
@@ -41,6 +82,8 @@ eachProvider(drivers.mysql2, (t) => {
       (tx, sql) => tx.prepare(sql).then((statement) => statement.execute([])),
     ],
     ["a stream", (tx, sql) => tx.connection.query(sql).stream().toArray()],
+    ["an execute's stream", (tx, sql) => tx.connection.execute(sql).stream().toArray()],
+    ["a callback", (tx, sql) => promisify((done) => tx.connection.query(sql, done))()],
   ])("notices a swallowed deadlock in %s", async (_name, send) => {
     await expect(
       t.run((tx) => deadlockOn((sql) => send(tx, sql), t.other).catch(ignore)),
@@ -127,16 +170,30 @@ eachProvider(drivers.mysql2, (t) => {
     expect([bare, followed]).toEqual(Array(2).fill([["a", "b", "c"], 1]));
   });
 
-  it("does not commit after a failure that nobody listens to", async () => {
-    const error = await rejectionOf(
-      t.run(async (tx) => {
-        await t.add(tx, 1);
-        tx.connection.query("insert into items (id) values (1)");
-      }),
-    );
-    expect(error).toBeInstanceOf(TxAbortedError);
-    expect([error.cause.code, await t.stored()]).toEqual(["ER_DUP_ENTRY", []]);
-  });
+  it.each(["query", "execute"])(
+    "does not commit after a failed %s that nobody listens to",
+    async (method) => {
+      // Tracers listen to each command, which tells its caller nothing.
+      const lent = await t.client.pool.getConnection();
+      const original = lent.connection[method].bind(lent.connection);
+      const traced = [];
+      lent.connection[method] = (...args) =>
+        original(...args).once("error", (it) => traced.push(it));
+      lent.release();
+      const error = await rejectionOf(
+        t.run(async (tx) => {
+          await t.add(tx, 1);
+          tx.connection[method]("insert into items (id) values (1)");
+        }),
+      );
+      expect(error).toBeInstanceOf(TxAbortedError);
+      expect([error.cause.code, traced, await t.stored()]).toEqual([
+        "ER_DUP_ENTRY",
+        [error.cause],
+        [],
+      ]);
+    },
+  );
 
   it("does not commit after a refusal that nobody listens to", async () => {
     const running = t.run((tx) =>

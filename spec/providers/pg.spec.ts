@@ -134,6 +134,52 @@ eachProvider(drivers.pg, (t) => {
     expect(followed).toEqual([1, 2, 3, 2, 3, 3, 3, 4, 3]);
   });
 
+  it("reads the values at once after a cursor, as the client is idle", async () => {
+    const { bare, followed } = await beside(t, async (client) => {
+      const cursor = client.query(new Cursor(many));
+      await cursor.read(1);
+      await cursor.close();
+      const batch = [1];
+      const running = client.query("select $1::int as n", batch);
+      batch[0] = 2;
+      return (await running).rows;
+    });
+    expect([bare, followed]).toEqual(Array(2).fill([{ n: 1 }]));
+  });
+
+  /** Calls `act` with the pool's client, before a transaction gets it. */
+  async function withPooled(act) {
+    const client = await t.client.pool.connect();
+    client.release();
+    return act(client);
+  }
+
+  it("sends nothing of its own after a stream", async () => {
+    const query = await withPooled((client) => vi.spyOn(client, "query"));
+    const stream = new QueryStream("select 1");
+    await t.run((client) => client.query(stream).toArray());
+    expect(query.mock.calls.flat()).toEqual(["BEGIN;", stream, "COMMIT;"]);
+  });
+
+  it.each([
+    ["throws", throwing(boom)],
+    ["rejects", () => Promise.reject(boom)],
+  ])("fails a stream for which a wrapper of query %s", async (_name, refuse) => {
+    const query = await withPooled((client) => vi.spyOn(client, "query"));
+    await t.run(async (client) => {
+      query.mockImplementationOnce(refuse);
+      expect(await rejectionOf(client.query(new QueryStream(many)).toArray())).toBe(boom);
+      await t.add(client, 1);
+    });
+    expect(await t.stored()).toEqual([1]);
+  });
+
+  it("refuses a callback that is no function", async () => {
+    await t.run((client) => {
+      expect(() => client.query("select 1", [], "done")).toThrow("callback is not a function");
+    });
+  });
+
   it("counts the wait for its turn in a statement's query_timeout, and does not send it late", async () => {
     await t.run(async (client) => {
       let isOver = false;

@@ -4,7 +4,7 @@ import { int, mysqlTable } from "drizzle-orm/mysql-core";
 import { sql as kyselySql } from "kysely";
 import { findError } from "tackle";
 import { statementTimeout } from "tackle/sql";
-import { expect, vi } from "vitest";
+import { expect, it, vi } from "vitest";
 import { eachProvider } from "../support/each-provider.js";
 import { rejectionOf } from "../support/helpers.js";
 import { named } from "../support/libraries.js";
@@ -135,4 +135,15 @@ eachProvider(onServers, (t) => {
       expect(await t.stored()).toEqual([1]);
     },
   );
+});
+
+eachProvider([...drivers.pg, ...drivers.mysql2], (t) => {
+  it("works through a Proxy, as helpers that log or that keep it from release make one", async () => {
+    await t.run(async (tx) => {
+      const proxy = new Proxy(tx, {}).on("error", () => {});
+      await t.add(proxy, 1);
+      await t.savepoint(proxy, (inner) => t.add(inner, 2));
+    });
+    expect(await t.stored()).toEqual([1, 2]);
+  });
 });

@@ -22,9 +22,12 @@ const emitterMethods = [
   ...["listeners", "rawListeners", "getMaxListeners", "setMaxListeners"],
 ];
 
+const relayedKey = Symbol("relayed");
+
+/** Handles have no private members, as users put a `Proxy` around a driver's connection. */
 export class DriverHandle {
   readonly [transactionKey]: Transaction;
-  #relayed: Set<unknown> | undefined;
+  declare [relayedKey]?: Set<string>;
 
   constructor(transaction: Transaction) {
     this[transactionKey] = transaction;
@@ -35,25 +38,27 @@ export class DriverHandle {
   static {
     for (const name of emitterMethods) {
       defineMethod(this.prototype, name, function (...args) {
-        if (adders.includes(name)) this.#relay(args[0] as string);
+        if (adders.includes(name)) relay(this, args[0] as string);
         const method = read(Object.getPrototypeOf(connectionOf(this)), name) as Method;
         return method.apply(this, args);
       });
     }
   }
+}
 
-  #relay(event: string): void {
-    const transaction = this[transactionKey];
-    if (!transaction.isOpen || this.#relayed?.has(event)) return;
-    (this.#relayed ??= new Set()).add(event);
-    const emitter = this as unknown as EventEmitter;
-    const relay = bindCallback(transaction, (...args: unknown[]) => {
-      if (emitter.listenerCount(event) > 0) emitter.emit(event, ...args);
-    });
-    const connection = connectionOf(this) as EventEmitter;
-    connection.on(event, relay);
-    transaction.onEnd(() => connection.off(event, relay));
-  }
+/** Passes an event of the connection's on to the handle, until the transaction ends. */
+function relay(handle: DriverHandle, event: string): void {
+  const transaction = handle[transactionKey];
+  const relayed = (handle[relayedKey] ??= new Set());
+  if (!transaction.isOpen || relayed.has(event)) return;
+  relayed.add(event);
+  const emitter = handle as unknown as EventEmitter;
+  const listener = bindCallback(transaction, (...args: unknown[]) => {
+    if (emitter.listenerCount(event) > 0) emitter.emit(event, ...args);
+  });
+  const connection = connectionOf(handle) as EventEmitter;
+  connection.on(event, listener);
+  transaction.onEnd(() => connection.off(event, listener));
 }
 
 export function connectionOf(handle: DriverHandle): unknown {

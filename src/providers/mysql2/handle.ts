@@ -9,7 +9,7 @@ import {
   type Method,
   withCallersStack,
 } from "../handle.js";
-import { queryWithEvents } from "./events.js";
+import { runWithEvents } from "./events.js";
 import type { Mysql2Lease } from "./pool.js";
 import { snapshot } from "./snapshot.js";
 
@@ -47,39 +47,49 @@ class Mysql2Members extends DriverHandle {
 
 class CallbackHandle extends Mysql2Members {
   query(...args: unknown[]): unknown {
-    return queryWithEvents(this[transactionKey], args);
+    return runWithEvents(this[transactionKey], "query", args);
+  }
+
+  execute(...args: unknown[]): unknown {
+    return runWithEvents(this[transactionKey], "execute", args);
+  }
+
+  promise(): Mysql2Handle {
+    return new Mysql2Handle(this[transactionKey]);
   }
 }
 
+const callbacksKey = Symbol("callbacks");
+
 export class Mysql2Handle extends Mysql2Members {
-  #withCallbacks: CallbackHandle | undefined;
+  declare [callbacksKey]?: CallbackHandle;
 
   get connection(): object {
-    return (this.#withCallbacks ??= new CallbackHandle(this[transactionKey]));
+    return (this[callbacksKey] ??= new CallbackHandle(this[transactionKey]));
   }
 
   query(...args: unknown[]): Promise<unknown> {
-    return this.#run(args[0], args, (...given) => this.#send("query", given));
+    return run(this, args[0], args, (...given) => send(this, "query", given));
   }
 
   execute(...args: unknown[]): Promise<unknown> {
-    return this.#run(args[0], args, (...given) => this.#send("execute", given));
+    return run(this, args[0], args, (...given) => send(this, "execute", given));
   }
 
   ping(): Promise<unknown> {
-    return this.#run("", [], () => this.#lent().ping());
+    return run(this, "", [], () => lentTo(this).ping());
   }
 
   async prepare(query: unknown): Promise<Prepared> {
     const sql = sqlOf(query);
     // Preparing runs nothing, so to the engine it has no text.
-    const prepared = (await this.#run("", [query], (it) => this.#lent().prepare(it))) as Prepared;
+    const prepared = (await run(this, "", [query], (it) => lentTo(this).prepare(it))) as Prepared;
     const execute: Send = (...args) => prepared.execute(...args);
     let last: Promise<unknown> = Promise.resolve();
     return {
       statement: prepared.statement,
       execute: (...args) => {
-        const running = this.#run(sql, args, execute);
+        const running = run(this, sql, args, execute);
         last = running.catch(() => undefined);
         // A promise of its own, so that a failure which nobody awaits is still reported.
         return running.catch(withCallersStack);
@@ -91,38 +101,38 @@ export class Mysql2Handle extends Mysql2Members {
       },
     };
   }
+}
 
-  #lent(): Lent {
-    const { lent } = this[transactionKey].session.lease as Mysql2Lease;
-    return (lent ?? (connectionOf(this) as CallbackConnection).promise()) as Lent;
-  }
+/** Calls `start` in its turn, with the arguments as they are now. */
+function run(handle: DriverHandle, query: unknown, args: unknown[], start: Send): Promise<unknown> {
+  let isSent = false as boolean;
+  const running = handle[transactionKey].run({
+    sql: sqlOf(query),
+    send() {
+      isSent = true;
+      return start(...args);
+    },
+  });
+  if (!isSent) args = snapshot(args);
+  return running.catch(withCallersStack);
+}
 
-  #send(name: "query" | "execute", args: unknown[]): Promise<unknown> {
-    const lent = this.#lent();
-    const [query, values] = args;
-    if (!isMysql2s(lent[name]) || typeof values === "function") return lent[name](...args);
-    const connection = connectionOf(this) as Record<typeof name, Method>;
-    return new Promise((resolve, reject) => {
-      const done = (error: unknown, rows: unknown, fields: unknown): void =>
-        error ? reject(error) : resolve([rows, fields]);
-      if (values === undefined) connection[name](query, done);
-      else connection[name](query, values, done);
-    });
-  }
+function send(handle: DriverHandle, name: "query" | "execute", args: unknown[]): Promise<unknown> {
+  const lent = lentTo(handle);
+  const [query, values] = args;
+  if (!isMysql2s(lent[name]) || typeof values === "function") return lent[name](...args);
+  const connection = connectionOf(handle) as Record<typeof name, Method>;
+  return new Promise((resolve, reject) => {
+    const done = (error: unknown, rows: unknown, fields: unknown): void =>
+      error ? reject(error) : resolve([rows, fields]);
+    if (values === undefined) connection[name](query, done);
+    else connection[name](query, values, done);
+  });
+}
 
-  #run(query: unknown, given: unknown[], send: Send): Promise<unknown> {
-    let args = given;
-    let isSent = false as boolean;
-    const running = this[transactionKey].run({
-      sql: sqlOf(query),
-      send() {
-        isSent = true;
-        return send(...args);
-      },
-    });
-    if (!isSent) args = snapshot(given);
-    return running.catch(withCallersStack);
-  }
+function lentTo(handle: DriverHandle): Lent {
+  const { lent } = handle[transactionKey].session.lease as Mysql2Lease;
+  return (lent ?? (connectionOf(handle) as CallbackConnection).promise()) as Lent;
 }
 
 function sqlOf(query: unknown): string {
@@ -138,6 +148,10 @@ const known = new WeakMap<Send, boolean>();
  */
 function isMysql2s(method: Send): boolean {
   let isOwn = known.get(method);
-  if (isOwn === undefined) known.set(method, (isOwn = String(method).includes("makeDoneCb(")));
+  if (isOwn === undefined) {
+    // A wrapper's own `toString` may show the function that it wraps.
+    isOwn = Function.prototype.toString.call(method).includes("makeDoneCb(");
+    known.set(method, isOwn);
+  }
   return isOwn;
 }

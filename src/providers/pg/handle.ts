@@ -10,6 +10,7 @@ export type PgTransaction = Pick<PoolClient, "query" | "escapeIdentifier" | "esc
 type Callback = (error: unknown, result?: unknown) => void;
 
 interface Client {
+  readonly readyForQuery?: boolean;
   readonly connectionParameters?: { readonly query_timeout?: unknown };
   query(config: unknown, values?: unknown): Promise<unknown>;
 }
@@ -29,43 +30,45 @@ export class PgHandle extends DriverHandle {
   query(config: unknown, values?: unknown, callback?: unknown): unknown {
     const done = typeof values === "function" ? values : (callback ?? read(config, "callback"));
     if (isSubmittable(config)) return submit(this[transactionKey], config, done);
-    if (typeof done !== "function") return this.#run(config, values).catch(withCallersStack);
+    if (!done) return run(this, config, values).catch(withCallersStack);
+    if (typeof done !== "function") throw new TypeError("callback is not a function");
 
-    const running = this.#run(copyOf(config), values === done ? undefined : values);
-    running
+    run(this, copyOf(config), values === done ? undefined : values)
       .then((result) => (done as Callback)(null, result), done as Callback)
       .catch(throwUncaught);
     return undefined;
   }
+}
 
-  #run(given: unknown, values: unknown): Promise<unknown> {
-    const client = connectionOf(this) as Client;
-    const text = typeof given === "string" ? given : read(given, "text");
-    let config = given;
-    let isSent = false as boolean;
-    let timedOut: Error | undefined;
-    const running = this[transactionKey].run({
-      sql: typeof text === "string" ? text : "",
-      checkWanted() {
-        if (timedOut) throw timedOut;
-      },
-      send() {
-        isSent = true;
-        return values === undefined ? client.query(config) : client.query(config, values);
-      },
-    });
-    if (isSent) return running;
+function run(handle: PgHandle, config: unknown, values: unknown): Promise<unknown> {
+  const client = connectionOf(handle) as Client;
+  const text = typeof config === "string" ? config : read(config, "text");
+  let isSent = false as boolean;
+  let timedOut: Error | undefined;
+  const running = handle[transactionKey].run({
+    sql: typeof text === "string" ? text : "",
+    checkWanted() {
+      if (timedOut) throw timedOut;
+    },
+    send() {
+      isSent = true;
+      return values === undefined ? client.query(config) : client.query(config, values);
+    },
+  });
+  if (isSent) return running;
 
-    // pg reads the config and starts the clock when it is asked, but reads the values in their turn.
-    config = copyOf(given);
-    const limit = read(config, "query_timeout") || client.connectionParameters?.query_timeout;
-    if (!limit) return running;
-    return new Promise((resolve, reject) => {
-      const giveUp = (): void => reject((timedOut = new Error("Query read timeout")));
-      const timer = setTimeout(giveUp, Number(limit));
-      running.finally(() => clearTimeout(timer)).then(resolve, reject);
-    });
-  }
+  // pg reads the config and starts the clock when it is asked. It reads the values in their turn,
+  // which on an idle client is now.
+  config = copyOf(config);
+  const list = values ?? read(config, "values");
+  if (client.readyForQuery && Array.isArray(list)) values = list.slice();
+  const limit = read(config, "query_timeout") || client.connectionParameters?.query_timeout;
+  if (!limit) return running;
+  return new Promise((resolve, reject) => {
+    const giveUp = (): void => reject((timedOut = new Error("Query read timeout")));
+    const timer = setTimeout(giveUp, Number(limit));
+    running.finally(() => clearTimeout(timer)).then(resolve, reject);
+  });
 }
 
 /** A config as it is now, without its callback. Tagged templates give theirs getters. */

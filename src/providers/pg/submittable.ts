@@ -10,6 +10,7 @@ import type { Method } from "../handle.js";
 interface Submittable {
   callback?: unknown;
   handleError: (error: unknown, connection: unknown) => void;
+  handleReadyForQuery: (connection: unknown) => void;
 }
 
 interface Cursor {
@@ -32,10 +33,9 @@ export function submit(
   query: Submittable,
   callback: unknown,
 ): Submittable {
-  const { lease, dialect } = transaction.session;
-  const client = lease.connection as Client;
+  const client = transaction.session.lease.connection as Client;
   keepContext(transaction, query);
-  const { handleError } = query;
+  const { handleError, handleReadyForQuery } = query;
   let failure: { readonly error: unknown } | undefined;
   let isSent = false;
   if (callback) query.callback ??= callback;
@@ -53,13 +53,22 @@ export function submit(
 
   async function send(): Promise<void> {
     if (isClosed) return;
-    query.handleError = (error, connection) => {
-      failure ??= { error };
-      handleError.call(query, error, connection);
-    };
+    // pg ends every query with a call of one of these two.
+    const ended = new Promise<void>((resolve) => {
+      query.handleError = (error, connection) => {
+        failure ??= { error };
+        resolve();
+        handleError.call(query, error, connection);
+      };
+      query.handleReadyForQuery = (connection) => {
+        resolve();
+        handleReadyForQuery.call(query, connection);
+      };
+    });
+    // A wrapper of `query` may refuse it, also with a promise.
+    await client.query(query);
     isSent = true;
-    client.query(query);
-    await dialect.drain?.();
+    await ended;
     if (failure) throw failure.error;
   }
 
@@ -67,7 +76,7 @@ export function submit(
   const statement = { sql: typeof text === "string" ? text : "", send, flow: flowOfQuery(query) };
   transaction.run(statement).catch((error: unknown) => {
     // Once it is sent, the client tells it of any failure.
-    if (!isSent) handleError.call(query, error, client.connection);
+    if (!isSent && !failure) handleError.call(query, error, client.connection);
   });
   return query;
 }
