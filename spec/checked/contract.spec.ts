@@ -114,6 +114,22 @@ describe("a sound definition", () => {
     expect([stored(), heard.map(({ thrown }) => thrown)]).toEqual([[], [late]]);
   });
 
+  it("does not wait for a statement that the library drops with its connection", async () => {
+    for (const isNested of [false, true]) {
+      const cut = deferred();
+      const provider = define({
+        transaction: (body) => Promise.race([transaction(body), cut.promise]),
+        execute: (handle, text) =>
+          text.startsWith("RELEASE") ? (cut.reject(boom) ?? never()) : handle.query(text),
+      });
+      const body = (tx) => (isNested ? withTx(provider.savepoints(tx), ignore) : add(tx, 1));
+      const error = await rejectionOf(withTx(provider, body));
+      expect([error.constructor, error.cause]).toEqual([TxAbortedError, boom]);
+      await vi.waitFor(() => expect(db.inTransaction).toBe(false));
+    }
+    expect(stored()).toEqual([]);
+  });
+
   it("gets the options that it honours, and is spared the others", async () => {
     const spy = vi.fn(transaction);
     const provider = define({ transaction: spy, honours: ["readOnly"] });
@@ -209,6 +225,26 @@ describe("a transaction() that", () => {
       expect.stringContaining("did not wait for its body"),
       [1],
     ]);
+  });
+
+  it("nests in one that is open, as TypeORM's does on SQLite, is an error that harms no other", async () => {
+    const handle = connect();
+    async function nested(body) {
+      db.exec("savepoint own");
+      await body(handle).catch((error) => Promise.reject(db.exec("rollback to own") && error));
+      db.exec("release own");
+    }
+    const provider = define({
+      transaction: (body) => (db.inTransaction ? nested(body) : transaction(() => body(handle))),
+    });
+    const body = vi.fn();
+    const refusal = await withTx(provider, async (tx) => {
+      const second = rejectionOf(withTx(provider, body));
+      await add(tx, 1);
+      return await second;
+    });
+    expect(refusal.message).toContain("gave the handle of one that is open");
+    expect([body.mock.calls, stored()]).toEqual([[], [1]]);
   });
 
   it("swallows the body's error is an error, and stores nothing though it commits", async () => {

@@ -13,6 +13,7 @@ import { eachProvider } from "../support/each-provider.js";
 import { rejectionOf } from "../support/helpers.js";
 import { boom } from "./faults.js";
 import { kysely, lightLibraries } from "./libraries.js";
+import { specifyUnawaited } from "./unawaited.js";
 
 it("DummyDriver gives a success, through the driver's own transaction", async () => {
   const driver = new DummyDriver();
@@ -30,6 +31,17 @@ it("DummyDriver gives a success, through the driver's own transaction", async ()
 });
 
 eachProvider([kysely], (t) => {
+  specifyUnawaited(t);
+
+  t.on("SQLite")("commits though a loop that the body did not await never stops", async () => {
+    let stopped;
+    async function poll(tx) {
+      for (;;) await t.sql(tx, "select 1");
+    }
+    await t.run((tx) => t.add(tx, 1).then(() => void (stopped = rejectionOf(poll(tx)))));
+    expect([await stopped, await t.stored()]).toEqual([expect.any(Error), [1]]);
+  });
+
   it("gives a provider that is made from store.db savepoints inside the store's transaction", async () => {
     const store = ambient(t.client.provider);
     const provider = useKysely(store.db);

@@ -21,6 +21,7 @@ function connectKysely(config, max, options = {}) {
   return {
     ...made,
     isChecked: true,
+    crowd: 100,
     root: db,
     provider: useKysely(db),
     savepoints: useKysely,
@@ -40,6 +41,7 @@ function connectKnex(config, max) {
   });
   return {
     isChecked: true,
+    crowd: 100,
     root: db,
     provider,
     savepoints: provider.savepoints,

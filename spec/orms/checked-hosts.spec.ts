@@ -7,12 +7,15 @@ import { usePrisma } from "tackle/prisma";
 import { uniqueViolation } from "tackle/sql";
 import { expect, it, vi } from "vitest";
 import { boom } from "../checked/faults.js";
+import { specifyUnawaited } from "../checked/unawaited.js";
 import { deadlockOn } from "../support/deadlock.js";
 import { eachProvider } from "../support/each-provider.js";
 import { deferred, ignore, rejectionOf } from "../support/helpers.js";
 import { drizzle, Item, postgresJs, prisma, typeorm } from "./checked-libraries.js";
 
 const create = (client, id) => client.item.create({ data: { id } });
+
+eachProvider([typeorm, prisma], specifyUnawaited);
 
 eachProvider([prisma], (t) => {
   it("keeps Prisma's time limit, as an ordinary failure", async () => {
@@ -113,6 +116,15 @@ eachProvider([postgresJs], (t) => {
     expect(await t.stored()).toEqual([2]);
   });
 
+  it("runs an array of queries that a body returns, as sql.begin does", async () => {
+    const pipeline = (ids) => (sql) =>
+      ids.map((id) => sql`insert into items values (${id}) returning id`);
+    expect(await t.run(pipeline([1, 2]))).toEqual([[{ id: 1 }], [{ id: 2 }]]);
+    await t.run((sql) => t.savepoint(sql, pipeline([3])));
+    expect((await rejectionOf(t.run(pipeline([4, 1])))).code).toBe("23505");
+    expect(await t.stored()).toEqual([1, 2, 3]);
+  });
+
   it("does not report a success after sql.rollback()", async () => {
     const body = (sql) => sql`insert into items ${sql({ id: 1 })}`.then(() => sql.rollback());
     expect([await rejectionOf(t.run(body)), await t.stored()]).toEqual([
@@ -138,6 +150,16 @@ eachProvider([typeorm], (t) => {
     expect(await rejectionOf(t.run(body))).toBeInstanceOf(TxAbortedError);
   });
 
+  it("ends a nested transaction of TypeORM's own that runs beside a failure", async () => {
+    const entered = deferred();
+    async function inner(manager) {
+      for (const id of [1, 2, 3]) await t.add(manager, id).then(entered.resolve);
+    }
+    const failing = entered.promise.then(() => Promise.reject(boom));
+    const body = (manager) => Promise.all([manager.transaction(inner), failing]);
+    expect([await rejectionOf(t.run(body)), await t.stored()]).toEqual([boom, []]);
+  });
+
   it("does not take a subscriber's failure after the commit for a refusal", async () => {
     const afterTransactionCommit = ({ manager }) => t.add(manager, 1);
     await t.run(ignore);
@@ -158,6 +180,14 @@ eachProvider([postgresJs, typeorm], (t) => {
 });
 
 eachProvider([drizzle], (t) => {
+  it("gives each handle the root's $cache", async () => {
+    const cache = { strategy: () => "explicit", onMutate: vi.fn() };
+    t.connect({ cache });
+    const invalidate = (handle) => handle.$cache.invalidate({ tags: "items" });
+    await t.run((tx) => t.savepoint(tx, invalidate).then(() => invalidate(tx)));
+    expect(cache.onMutate.mock.calls).toEqual([[{ tags: "items" }], [{ tags: "items" }]]);
+  });
+
   it("rolls back for tx.rollback(), and refuses a transaction of Drizzle's own", async () => {
     const undone = t.run((tx) => t.add(tx, 1).then(() => tx.rollback()));
     await expect(undone).rejects.toThrow(TransactionRollbackError);

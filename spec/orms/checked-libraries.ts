@@ -18,7 +18,7 @@ import { PrismaClient as SqliteClient } from "./generated/sqlite/client.js";
 const schemaOf = ({ options }) => options.split(/[= ]/)[2];
 
 // These libraries keep their pools to themselves. With a pool of one, the next transaction shows a leak.
-const common = { isChecked: true, inUse: () => 0 };
+const common = { isChecked: true, inUse: () => 0, crowd: 20 };
 
 function openPostgres({ connection }, max) {
   const { options: _options, ...address } = connection;
@@ -131,6 +131,7 @@ function connectDrizzle(config, max, options = {}) {
     provider: useDrizzle(db),
     savepoints: useDrizzle,
     staysLocked: !isPostgres,
+    crowd: isPostgres ? common.crowd : 0,
     lacksReadOnly: !isPostgres,
     own: (body) => db.transaction(body),
     sql: async (handle, text) =>

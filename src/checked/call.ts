@@ -30,19 +30,27 @@ export class Call<Handle> {
   /** How the library broke its contract, after which its word proves nothing. */
   fault: Error | undefined;
 
+  /** Rejects if it ends early. A library may then leave statements and savepoints waiting for ever. */
+  private readonly lost: Promise<never>;
   private isEntered = false;
   private isFinished = false;
   private leave: (failure: Failure) => void = ignore;
   private readonly jobs: (() => void)[] = [];
   private wake: (value: undefined) => void = ignore;
 
-  constructor(start: (body: LibraryBody) => unknown, prepare: (handle: Handle) => Promise<void>) {
+  constructor(
+    start: (body: LibraryBody) => unknown,
+    prepare: (handle: Handle) => Promise<void>,
+    outer: Call<Handle> | undefined,
+  ) {
     let open: (prepared: Promise<Handle>) => void;
-    let refuse: (error: unknown) => void;
-    this.opened = new Promise((resolve, reject) => {
-      open = (prepared) => void prepared.then(resolve, reject);
-      refuse = reject;
-    });
+    let lose: (error: unknown) => void;
+    this.lost = new Promise((_resolve, reject) => (lose = reject));
+    this.opened = this.unlessLost(
+      new Promise((resolve, reject) => {
+        open = (prepared) => void prepared.then(resolve, reject);
+      }),
+    );
 
     const body: LibraryBody = (handle) => {
       if (this.isEntered) return this.refuseAnother();
@@ -63,12 +71,14 @@ export class Call<Handle> {
       if (!isThenable(returned)) throw (this.fault = notAsync("transaction"));
       resolve(returned);
     });
-    this.ended = Promise.resolve(failureOf(started)).then((failure) => {
-      if (this.isFinished) return failure;
-      this.early = failure ?? { error: (this.fault ??= this.skippedBody()) };
-      refuse(this.early.error);
-      return failure;
-    });
+    this.ended = Promise.resolve(failureOf(outer ? outer.unlessLost(started) : started)).then(
+      (failure) => {
+        if (this.isFinished) return failure;
+        this.early = failure ?? { error: (this.fault ??= this.skippedBody()) };
+        lose(this.early.error);
+        return failure;
+      },
+    );
   }
 
   /** Runs `work` in the async context of the library's callback, where it may keep its transaction. */
@@ -83,6 +93,10 @@ export class Call<Handle> {
       });
       this.wake(undefined);
     });
+  }
+
+  unlessLost<Value>(work: Promise<Value>): Promise<Value> {
+    return Promise.race([work, this.lost]);
   }
 
   /** Lets the library commit, or with a failure roll back. */

@@ -38,7 +38,12 @@ export function isEchoOfFailure(error: unknown): boolean {
 function isConnectionLost(error: unknown): boolean {
   return partsOf(error).some((part) => {
     const marks = [text(part, "code"), text(part, "name")];
-    return marks.some((mark) => lossMarks.includes(mark)) || findError(part, connectionLost);
+    // MikroORM keeps only the message of an error that has no code.
+    const original = marks.includes("DriverException")
+      ? new Error(text(part, "message"))
+      : undefined;
+    if (marks.some((mark) => lossMarks.includes(mark))) return true;
+    return findError(part, connectionLost) ?? findError(original, connectionLost);
   });
 }
 

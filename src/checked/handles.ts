@@ -1,6 +1,7 @@
-// Handles: a savepoint's stand-in for one, and what is known of postgres.js's.
+// Handles: a savepoint's stand-in for one, and what is known of postgres.js's and TypeORM's.
 import { read } from "../errors/inspect.js";
 import type { LibraryBody } from "./library.js";
+import { type Queries, queriesThrough } from "./queries.js";
 
 /**
  * The same handle under another identity. That tells a savepoint inside a savepoint from one beside
@@ -40,4 +41,14 @@ export function nesterOfTag(handle: unknown): ((body: LibraryBody) => unknown) |
 /** postgres.js refuses late queries from version 4, which also brought `rollback`. */
 export function tagRefusesLate(handle: unknown): boolean {
   return isTagWith(handle, "rollback");
+}
+
+/** postgres.js runs an array of queries that a body returns. Nothing else would, as they are lazy. */
+export function runIfPipeline(handle: unknown, returned: unknown): unknown {
+  return Array.isArray(returned) && isTagWith(handle, "unsafe") ? Promise.all(returned) : returned;
+}
+
+/** TypeORM's handle is an entity manager, and one `save` of its own is a chain of queries. */
+export function queriesOfManager(handle: unknown): Queries | undefined {
+  return queriesThrough(read(handle, "queryRunner"), "query");
 }

@@ -1,7 +1,7 @@
 import { isObject } from "../errors/inspect.js";
 import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
 import type { TxOptions } from "../tx/tx-types.js";
-import { nesterOfTag, tagRefusesLate } from "./handles.js";
+import { nesterOfTag, queriesOfManager, tagRefusesLate } from "./handles.js";
 import { standardLevels } from "./library.js";
 import { type CheckedProvider, provideChecked } from "./provider.js";
 
@@ -54,6 +54,7 @@ export function defineProvider<Handle, Root = undefined>(
     hasReadOnly: honours.includes("readOnly"),
     nesterOf: nesterOfTag,
     refusesLate: tagRefusesLate,
+    queriesOf: queriesOfManager,
   });
 }
 

@@ -1,6 +1,7 @@
 // What a checked provider needs of a library.
 import { invalid } from "../errors/invalid-parameter-error.js";
 import type { IsolationLevel, TxOptions } from "../tx/tx-types.js";
+import type { Queries } from "./queries.js";
 
 /** What a library's `transaction` calls with its handle, and must wait for. */
 export type LibraryBody = (handle: unknown) => Promise<void>;
@@ -18,15 +19,7 @@ export interface Library<Handle> {
   nesterOf?(handle: Handle): ((body: LibraryBody) => unknown) | undefined;
   /** Whether the handle is known to refuse statements once the library has begun to roll back. */
   refusesLate(handle: Handle): boolean;
-  callsOf?(handle: Handle): Calls;
-}
-
-/** The calls that are running on a transaction, for a library whose calls can be seen. */
-export interface Calls {
-  /** Waits for them, and for those that they lead to. With `isLast`, no more start afterwards. */
-  finish(isLast: boolean): Promise<void>;
-  /** Lets no more start, and waits for them. */
-  close(): Promise<unknown>;
+  queriesOf?(handle: Handle): Queries | undefined;
 }
 
 export const standardLevels: readonly IsolationLevel[] = [
@@ -45,12 +38,4 @@ export function refuseUnhonoured(
   if (!isolationLevel || isolationLevels.includes(isolationLevel)) return;
   const levels = `the levels are ${isolationLevels.join(", ")}`;
   throw invalid("options.isolationLevel", isolationLevel, isolationLevels[0] ? levels : unlisted);
-}
-
-/**
- * A call that the body did not await takes some ticks to reach its connection. If it failed between
- * the release and the commit, PostgreSQL would roll back in silence. Tests fake timers, but not ticks.
- */
-export async function letCallsArrive(): Promise<void> {
-  for (let tick = 0; tick < 64; tick++) await Promise.resolve();
 }

@@ -4,6 +4,7 @@ import { deadlock, serializationFailure, sqliteBusy } from "../sql/artefacts.js"
 import { currentHandleOf, txContextOf } from "../tx/context.js";
 import type { Tx, TxOptions, TxProvider } from "../tx/tx-types.js";
 import { type Library, refuseUnhonoured } from "./library.js";
+import { transactionOf } from "./registry.js";
 import { Transaction } from "./transaction.js";
 import { txOf } from "./tx.js";
 
@@ -14,19 +15,6 @@ export interface CheckedProvider<Handle, Root> extends TxProvider<Handle, Root> 
 }
 
 const retryable = [deadlock, serializationFailure, sqliteBusy];
-
-type Transactions = WeakMap<object, Transaction<unknown>>;
-
-/** The open transaction of each handle. The ESM and CommonJS builds can meet only on the global object. */
-function transactions(): Transactions {
-  const shared = globalThis as Record<symbol, Transactions | undefined>;
-  return (shared[Symbol.for("tackle.checkedTransactions")] ??= new WeakMap());
-}
-
-function transactionOf<Handle>(handle: unknown): Transaction<Handle> | undefined {
-  if (!isObject(handle)) return undefined;
-  return transactions().get(currentHandleOf(handle)) as Transaction<Handle> | undefined;
-}
 
 /** Whether this is, or now stands for, the handle of a checked transaction that is open. */
 export function isCheckedHandle(handle: unknown): boolean {
@@ -97,11 +85,5 @@ async function open<Handle>(
   const handle = await transaction.call.opened;
   // What is around a savepoint may have begun to end meanwhile, and then ends this too.
   if (transaction.parent?.isEnding) transaction.parent.admit();
-  if (isObject(handle)) {
-    const all = transactions();
-    all.set(handle, transaction);
-    // A library with one connection may give the same handle to its next transaction.
-    transaction.onEnd(() => all.get(handle) === transaction && all.delete(handle));
-  }
   return txOf(transaction, handle, signal);
 }

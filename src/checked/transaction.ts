@@ -7,7 +7,6 @@ import { holds } from "../match/walk.js";
 import { createHooks } from "../tx/hooks.js";
 import type { Follower } from "../tx/internals.js";
 import type { TxHooks, TxOptions, TxOutcome } from "../tx/tx-types.js";
-import { Bodies } from "./bodies.js";
 import { Call, type Failure, failureOf, ignore, misuse, notAsync } from "./call.js";
 import {
   hasWarning,
@@ -19,7 +18,10 @@ import {
   isVictim,
 } from "./failures.js";
 import { aliasOf } from "./handles.js";
-import { letCallsArrive, type Library, type LibraryBody } from "./library.js";
+import type { Library, LibraryBody } from "./library.js";
+import { letQueriesArrive, type Queries } from "./queries.js";
+import { register, transactionOf } from "./registry.js";
+import { Running } from "./running.js";
 import { Turns } from "./turns.js";
 
 /** Milliseconds that an abort waits for the database, and a savepoint for its aborted body. */
@@ -43,7 +45,8 @@ interface Session<Handle> {
 /** A library's transaction, or a savepoint in it. */
 export class Transaction<Handle> {
   readonly hooks: TxHooks;
-  readonly bodies: Bodies;
+  /** Its body and those of its savepoints, which an abort does not stop. */
+  readonly bodies: Running;
   readonly call: Call<Handle>;
   readonly turns = new Turns();
   /** Resolves once it is open, or has ended because it could not open. */
@@ -55,6 +58,8 @@ export class Transaction<Handle> {
 
   private readonly depth: number;
   private handle!: Handle;
+  private queries: Queries | undefined;
+  private isInAnother = false;
   private isNestedByLibrary = false;
   private savepoint: Transaction<Handle> | undefined;
   private ending: Promise<Ending> | undefined;
@@ -67,19 +72,17 @@ export class Transaction<Handle> {
   ) {
     this.depth = parent ? parent.depth + 1 : 0;
     this.hooks = createHooks(() => parent?.hooks);
-    this.bodies = new Bodies(parent?.bodies);
+    this.bodies = new Running(parent?.bodies);
     if (parent) parent.savepoint = this;
     this.call = new Call(
       (body) => this.start(body),
-      async (handle) => {
-        this.handle = handle;
-        await this.execute("SAVEPOINT");
-      },
+      (handle) => this.prepare(handle),
+      parent?.call,
     );
     this.opened = this.call.opened.then(ignore, async (error: unknown) => {
       const { early, fault } = this.call;
-      // Nobody would handle a rejection then, and the transaction is empty.
-      const ended = this.call.finish(early && fault ? undefined : { error });
+      // It is empty, and a rejection would go unhandled, or undo the other transaction's work.
+      const ended = this.call.finish((early && fault) || this.isInAnother ? undefined : { error });
       if (!early) await ended;
       this.ending ??= Promise.resolve(this.close({ outcome: "rolled back", error }));
       return { error };
@@ -126,6 +129,18 @@ export class Transaction<Handle> {
     return nest ? nest(body) : body(aliasOf(handle as object));
   }
 
+  private async prepare(handle: Handle): Promise<void> {
+    this.isInAnother = !this.parent && transactionOf(handle)?.isEnding === false;
+    if (this.isInAnother) {
+      const mend = "give each its own connection, or run them in turn, as TypeORM needs on SQLite";
+      throw misuse("transaction() gave the handle of one that is open", mend);
+    }
+    register(handle, this);
+    this.handle = handle;
+    this.queries = this.session.library.queriesOf?.(handle);
+    await this.execute("SAVEPOINT");
+  }
+
   private execute(command: string): PromiseLike<unknown> {
     const result = this.session.library.execute(this.handle, `${command} tackle_${this.depth}`);
     if (!isThenable(result)) throw notAsync("execute");
@@ -133,7 +148,7 @@ export class Transaction<Handle> {
   }
 
   private send(command: string): Promise<unknown> {
-    return this.call.inside(() => this.execute(command));
+    return this.call.unlessLost(this.call.inside(() => this.execute(command)));
   }
 
   /** The error for a body that has returned, if its work must not be committed. */
@@ -149,8 +164,7 @@ export class Transaction<Handle> {
   }
 
   private async tryCommit(): Promise<Ending> {
-    const calls = this.session.library.callsOf?.(this.handle);
-    await (calls ? calls.finish(!this.parent) : letCallsArrive());
+    await (this.queries ? this.queries.finish(!this.parent) : letQueriesArrive());
     const before = this.obstacle();
     if (before) return await this.undo(before.error, false);
 
@@ -158,6 +172,8 @@ export class Transaction<Handle> {
     if (failure) return await this.abandonCommit(failure.error);
 
     // A released savepoint cannot be undone alone.
+    const late = this.parent ? undefined : await this.queries?.lateFailure();
+    if (late) this.doom(late.error);
     const after = this.parent ? undefined : this.obstacle();
     if (after && this.call.fault && this.call.early) return { outcome: "unknown", ...after };
     if (after) {
@@ -169,8 +185,8 @@ export class Transaction<Handle> {
   }
 
   private async abandonCommit(releaseError: unknown): Promise<Ending> {
-    const isEcho = isEchoOfFailure(releaseError);
-    const ending = await this.undo(releaseError, false, !isEcho && !isOver(releaseError));
+    const isKnown = isEchoOfFailure(releaseError) || isOver(releaseError);
+    const ending = await this.undo(releaseError, false, !isKnown && !this.call.early);
     if (ending.outcome === "unknown") return ending;
     return { ...ending, error: new TxAbortedError(this.endedBy ?? releaseError) };
   }
@@ -196,19 +212,18 @@ export class Transaction<Handle> {
    */
   private async undo(error: unknown, isExplained: boolean, mayBeGone = false): Promise<Ending> {
     const { call, savepoint, parent } = this;
-    const { library } = this.session;
     if (savepoint) {
       await savepoint.opened;
       await savepoint.rollback(new TxAbortedError(error));
     }
-    if (parent && this.bodies.areRunning) await this.waitForBodies(parent, error);
-    if (parent && !this.bodies.areRunning) await library.callsOf?.(this.handle).finish(false);
+    if (parent && this.bodies.hasAny) await this.waitForBodies(parent, error);
+    if (!call.early) await this.queries?.stop(!parent, error);
 
     let isProved = true;
     let failure = call.early;
     try {
       // The library may have given its connection to someone else.
-      if (!failure && !parent?.hasLostConnection()) {
+      if (!failure) {
         isProved = !hasWarning(await this.send("ROLLBACK TO SAVEPOINT"));
         if (parent && !this.isNestedByLibrary) await this.send("RELEASE SAVEPOINT");
       }
@@ -230,10 +245,6 @@ export class Transaction<Handle> {
     return { outcome: "rolled back", error, rollbackFailure: isSilent ? undefined : failure };
   }
 
-  private hasLostConnection(): boolean {
-    return this.call.early !== undefined || (this.parent?.hasLostConnection() ?? false);
-  }
-
   /** What an aborted savepoint's body did after its rollback would be committed with the rest. */
   private async waitForBodies(parent: Transaction<Handle>, error: unknown): Promise<void> {
     // What is around it is rolling back too, and deals with all the bodies inside it.
@@ -242,18 +253,16 @@ export class Transaction<Handle> {
     const elapsed = new Promise((resolve) => (timer = setTimeout(resolve, patience)));
     await Promise.race([this.bodies.ended(), elapsed]);
     clearTimeout(timer);
-    if (!this.bodies.areRunning) return;
+    if (!this.bodies.hasAny) return;
     this.doom(new Error("An aborted savepoint's body did not stop", { cause: error }));
   }
 
   private async letRollBack(error: unknown): Promise<Pick<Ending, "rollbackFailure">> {
     const { call, bodies, handle, parent } = this;
     const { library } = this.session;
-    const finish = async (): Promise<Failure> => {
-      if (!parent) await library.callsOf?.(handle).close();
-      return this.judgeRollback(error, await call.finish({ error }));
-    };
-    if (parent || !bodies.areRunning || library.refusesLate(handle)) {
+    const finish = async (): Promise<Failure> =>
+      this.judgeRollback(error, await call.finish({ error }));
+    if (parent || !bodies.hasAny || library.refusesLate(handle)) {
       const rollbackFailure = await finish();
       if (parent && rollbackFailure) this.doom(rollbackFailure.error);
       return { rollbackFailure };

@@ -7,6 +7,7 @@ import { internalsKey, type WithInternals } from "../tx/internals.js";
 import type { Tx } from "../tx/tx-types.js";
 import type { Failure } from "./call.js";
 import { isOver } from "./failures.js";
+import { runIfPipeline } from "./handles.js";
 import { type Ending, patience, type Transaction } from "./transaction.js";
 
 /** Milliseconds that a body gets to give its own error, once the library has given up on it. */
@@ -56,7 +57,8 @@ function runBody<Handle>(
   function enter(): unknown {
     const { follower } = session;
     if (call.early) throw call.early.error;
-    return parent && follower ? follower.enter({ handle, hooks, onEnd }, body) : body();
+    const returned = parent && follower ? follower.enter({ handle, hooks, onEnd }, body) : body();
+    return runIfPipeline(handle, returned);
   }
 
   function end(): void {

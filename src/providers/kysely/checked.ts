@@ -1,6 +1,7 @@
 import { type Kysely, sql, SqliteAdapter, type Transaction } from "kysely";
 import { standardLevels, type Start } from "../../checked/library.js";
 import { provideOn } from "../../checked/provider.js";
+import { queriesThrough } from "../../checked/queries.js";
 import { read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../tx/tx-types.js";
@@ -27,6 +28,7 @@ export function checkedKysely<DB>(
       return builder.execute(body);
     },
     execute: (handle, text) => sql.raw(text).execute(handle),
+    queriesOf: (handle) => queriesThrough(handle.getExecutor(), "executeQuery"),
     // Only the versions that refuse give a transaction this executor.
     refusesLate: (handle) => handle.getExecutor().constructor.name.startsWith("NotCommitted"),
   });

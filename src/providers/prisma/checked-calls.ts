@@ -1,50 +1,41 @@
 // One call of Prisma's can be several statements, with pauses between them. If the body did not await
 // it, one could fail between the release and the commit, and PostgreSQL would roll back in silence.
-import { type Calls, letCallsArrive } from "../../checked/library.js";
+import { Queries, queriesKey } from "../../checked/queries.js";
 import { isObject, read } from "../../errors/inspect.js";
 import { isThenable } from "../../match/attempt.js";
-
-const callsKey = Symbol.for("tackle.prisma.calls");
 
 /** A call is lazy, and any of these starts it. */
 const starters: readonly PropertyKey[] = ["then", "catch", "finally"];
 
-class PrismaCalls implements Calls {
-  private readonly running = new Set<Promise<unknown>>();
+class PrismaCalls extends Queries {
   private isClosed = false;
 
   /** `own` is Prisma's handle, and `ended` resolves when its transaction has ended. */
   constructor(
     readonly own: object,
     private readonly ended: Promise<unknown>,
-  ) {}
+  ) {
+    super();
+  }
 
   start(call: PromiseLike<unknown>): Promise<unknown> {
     // A call that comes too late waits for the end, and Prisma then refuses it as usual.
-    if (this.isClosed) return this.ended.then(() => call);
-    const started = Promise.resolve(call.then());
-    const forget = (): unknown => this.running.delete(settled);
-    const settled: Promise<unknown> = started.then(forget, forget);
-    this.running.add(settled);
-    return started;
+    return this.isClosed ? this.ended.then(() => call) : this.run(() => call.then());
   }
 
-  async finish(isLast: boolean): Promise<void> {
-    do {
-      await Promise.all(this.running);
-      await letCallsArrive();
-    } while (this.running.size > 0);
-    if (isLast) this.isClosed = true;
+  override async finish(isOutermost: boolean): Promise<void> {
+    await super.finish(isOutermost);
+    this.isClosed ||= isOutermost;
   }
 
-  close(): Promise<unknown> {
-    this.isClosed = true;
-    return Promise.all(this.running);
+  override stop(isOutermost: boolean, reason: unknown): Promise<void> {
+    this.isClosed ||= isOutermost;
+    return super.stop(isOutermost, reason);
   }
 }
 
 export function callsOf(handle: object): PrismaCalls {
-  return read(handle, callsKey) as PrismaCalls;
+  return read(handle, queriesKey) as PrismaCalls;
 }
 
 /** Prisma's handle, on which each call that starts is counted until it ends. */
@@ -53,7 +44,7 @@ export function watchCalls(own: object, ended: Promise<unknown>): object {
 
   const onCall: ProxyHandler<PromiseLike<unknown>> = {
     get(call, key): unknown {
-      if (key === callsKey) return calls;
+      if (key === queriesKey) return calls;
       if (!starters.includes(key)) return onMember(call, key);
       return (...handlers: unknown[]): unknown => {
         const started = calls.start(call);
@@ -80,14 +71,14 @@ export function watchCalls(own: object, ended: Promise<unknown>): object {
 
   /** Prisma would run a list of this handle's calls on another connection, and commit them there. */
   function nested(work: unknown, ...rest: unknown[]): unknown {
-    const isOwnList = Array.isArray(work) && work.every((call) => read(call, callsKey) === calls);
+    const isOwnList = Array.isArray(work) && work.every((call) => read(call, queriesKey) === calls);
     const method = Reflect.get(own, "$transaction") as () => unknown;
     return Reflect.apply(method, own, [isOwnList ? () => runInTurn(work) : work, ...rest]);
   }
 
   return new Proxy(own, {
     get(_own, key): unknown {
-      if (key === callsKey) return calls;
+      if (key === queriesKey) return calls;
       if (key === "$transaction" && read(own, key)) return nested;
       // Prisma's own members begin with an underscore.
       if (typeof key !== "string" || key.startsWith("_")) return Reflect.get(own, key);

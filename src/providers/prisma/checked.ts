@@ -34,7 +34,7 @@ export function checkedPrisma(root: unknown, start?: Start): TxProvider<unknown>
     },
     // It is async for the sake of a mocked client, which returns nothing.
     execute: async (handle, text) => await (callsOf(handle).own as Client).$executeRawUnsafe(text),
-    callsOf,
+    queriesOf: callsOf,
     refusesLate: () => true,
   });
 }

@@ -1,0 +1,22 @@
+/** Counts the bodies or calls that are running. */
+export class Running {
+  private count = 0;
+  private readonly listeners: (() => void)[] = [];
+
+  /** `outer` counts these too. */
+  constructor(private readonly outer?: Running) {}
+
+  get hasAny(): boolean {
+    return this.count > 0;
+  }
+
+  add(change: 1 | -1): void {
+    this.count += change;
+    if (this.count === 0) for (const listener of this.listeners.splice(0)) listener();
+    this.outer?.add(change);
+  }
+
+  ended(): Promise<void> {
+    return new Promise((resolve) => (this.hasAny ? this.listeners.push(resolve) : resolve()));
+  }
+}
