@@ -32,6 +32,14 @@ eachProvider(named("Kysely"), (t) => {
       for (const text of texts) await connection.executeQuery(CompiledQuery.raw(text));
     });
 
+  async function commitsAndRollsBack(run) {
+    expect(await rejectionOf(run((tx) => t.add(tx, 1).then(throwing(boom))))).toBe(boom);
+    await t.add(t.client.root, 2);
+    expect(await t.stored()).toEqual([2]);
+    await run((tx) => t.add(tx, 3));
+    expect(await t.stored()).toEqual([2, 3]);
+  }
+
   bareAndThrough(t, (run) => {
     it("logs the beginning and the end", async () => {
       const logged = [];
@@ -59,6 +67,49 @@ eachProvider(named("Kysely"), (t) => {
       await rejectionOf(run((tx) => t.add(tx, 2).then(throwing(boom))));
       expect(await t.stored()).toEqual([1, 3]);
       begin.mockRestore();
+    });
+
+    it.each([
+      ["comments its commands", "/* app */ begin", "/* app */ commit", "/* app */ rollback"],
+      ...(t.name === "PostgreSQL"
+        ? [["begins in a script", "set jit = off; begin", "commit", "rollback"]]
+        : []),
+    ])("runs on a driver that %s", async (_name, begin, commit, rollback) => {
+      send("beginTransaction", begin);
+      send("commitTransaction", commit);
+      send("rollbackTransaction", rollback);
+      await commitsAndRollsBack(run);
+    });
+
+    it("runs on a driver that has a class of connection of its own", async () => {
+      class Traced {
+        #inner;
+        constructor(inner) {
+          this.#inner = inner;
+        }
+        unwrap() {
+          return this.#inner;
+        }
+        executeQuery(query) {
+          return this.#inner.executeQuery(query);
+        }
+      }
+      const { acquireConnection } = prototype;
+      vi.spyOn(prototype, "acquireConnection").mockImplementation(async function () {
+        return new Traced(await acquireConnection.call(this));
+      });
+      for (const name of [
+        "beginTransaction",
+        "commitTransaction",
+        "rollbackTransaction",
+        "releaseConnection",
+      ]) {
+        const original = prototype[name];
+        vi.spyOn(prototype, name).mockImplementation(function (traced, ...rest) {
+          return original.call(this, traced.unwrap(), ...rest);
+        });
+      }
+      await commitsAndRollsBack(run);
     });
 
     it("gives the body the very transaction that a wrapper has prepared", async () => {

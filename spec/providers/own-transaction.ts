@@ -1,10 +1,10 @@
 // What users hang on a library's own transaction. Where it can, a spec also runs without tackle.
-import { AsyncLocalStorage } from "node:async_hooks";
+import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
 import { setTimeout as sleep } from "node:timers/promises";
 import { TxAbortedError, withTx } from "tackle";
 import { ambient } from "tackle/ambient";
 import { describe, expect, it, vi } from "vitest";
-import { ignore, never, rejectionOf, throwing } from "../support/helpers.js";
+import { deferred, ignore, never, observe, rejectionOf, throwing } from "../support/helpers.js";
 
 const boom = new Error("boom");
 
@@ -60,6 +60,42 @@ export function specifyOwnTransaction(t) {
       spans.disable();
     });
 
+    it("goes through a wrapper that waits first", async () => {
+      const around = vi.fn((original, body) => sleep(1).then(() => original(body)));
+      t.client.wrap(around);
+      expect(await rejectionOf(run(addAndThrow))).toBe(boom);
+      expect(await run((tx) => t.add(tx, 2).then(() => "value"))).toBe("value");
+      expect([around.mock.calls.length, await t.stored()]).toEqual([2, [2]]);
+    });
+
+    it.each([
+      ["a statement", () => t.add(t.client.root, 5)],
+      ["a transaction", (original) => original((tx) => t.add(tx, 5))],
+    ])("keeps %s that a wrapper runs first", async (_name, first) => {
+      t.client.wrap((original, body) => first(original).then(() => original(body)));
+      expect([await rejectionOf(run(addAndThrow)), await t.stored()]).toEqual([boom, [5]]);
+      unwrap();
+    });
+
+    t.onServers("keeps a transaction that a wrapper runs beside the body's", async () => {
+      const [written, ran] = [deferred(), deferred()];
+      let beside;
+      t.connect({ max: 2 }).wrap((original, body) => {
+        beside = original((tx) =>
+          t
+            .add(tx, 5)
+            .then(written.resolve)
+            .then(() => ran.promise),
+        );
+        return written.promise.then(() => original(body));
+      });
+      expect(await rejectionOf(run(addAndThrow))).toBe(boom);
+      ran.resolve();
+      await beside;
+      expect(await t.stored()).toEqual([5]);
+      unwrap();
+    });
+
     it("lets a wrapper record a failure on the root, with a pool of one", async () => {
       const { root } = t.client;
       t.client.wrap((original, body) =>
@@ -95,6 +131,10 @@ export function specifyOwnTransaction(t) {
 
   it.each([
     ["calls it with the root", (_original, body) => body(t.client.root)],
+    [
+      "waits, and calls it with the root",
+      (_original, body) => sleep(1).then(() => body(t.client.root)),
+    ],
     ["never calls it", async () => {}],
   ])("does not run the body under a wrapper that %s", async (_name, around) => {
     const body = vi.fn();
@@ -104,16 +144,53 @@ export function specifyOwnTransaction(t) {
     unwrap();
   });
 
-  it("goes through a wrapper that waits first, or else does not run the body", async () => {
-    const body = vi.fn(addAndThrow);
-    t.client.wrap((original, inner) => sleep(1).then(() => original(inner)));
-    const { message } = await rejectionOf(t.run(body));
-    expect([message, body.mock.calls.length]).toEqual(
-      t.library.startsWith("Prisma")
-        ? ["boom", 1]
-        : [expect.stringContaining("before its first await"), 0],
+  it("does not run the body in an open transaction that a wrapper hands it", async () => {
+    const body = vi.fn();
+    await t.client.own(async (tx) => {
+      t.client.wrap((_original, inner) => inner(tx));
+      await expect(t.run(body)).rejects.toThrow("did not open on tackle's connection");
+    });
+    expect(body).not.toHaveBeenCalled();
+    unwrap();
+  });
+
+  it("tells the truth, nests and runs hooks behind a wrapper that hides its caller", async () => {
+    const elsewhere = new AsyncResource("queue");
+    t.client.wrap((original, body) =>
+      sleep(1).then(() => elsewhere.runInAsyncScope(original, null, body)),
     );
-    expect([await t.stored(), t.client.inUse()]).toEqual([[], 0]);
+    const [store, hook] = [ambient(t.client.provider), vi.fn()];
+    await store.join(async () => {
+      store.afterCommit(hook);
+      await t.add(store.db, 2);
+      expect(await rejectionOf(withTx(store, () => addAndThrow(store.db)))).toBe(boom);
+      expect(await rejectionOf(t.savepoint(store.db, addAndThrow))).toBe(boom);
+    });
+    const swallow = (tx) => t.add(tx, 3).then(() => t.add(tx, 2).catch(ignore));
+    const [{ status }] = await Promise.allSettled([t.run(swallow)]);
+    expect([hook.mock.calls.length, status, await t.stored()]).toEqual(
+      t.name === "PostgreSQL" ? [1, "rejected", [2]] : [1, "fulfilled", [2, 3]],
+    );
+  });
+
+  it("rolls back at once when a wrapper gives up on the body", async () => {
+    const [written, late, heard] = [deferred(), deferred(), observe()];
+    t.client.wrap((original, body) =>
+      Promise.race([original(body), written.promise.then(throwing(boom))]),
+    );
+    const body = (tx) =>
+      t
+        .add(tx, 1)
+        .then(written.resolve)
+        .then(() => late.promise);
+    expect([await rejectionOf(t.run(body)), await t.stored(), t.client.inUse()]).toEqual([
+      boom,
+      [],
+      0,
+    ]);
+    const own = new Error("the body's own");
+    late.resolve(Promise.reject(own));
+    await vi.waitFor(() => expect(heard.map(({ thrown }) => thrown)).toEqual([own]));
     unwrap();
   });
 

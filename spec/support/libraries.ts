@@ -86,7 +86,10 @@ export function connectKysely(config, max, { dialectOptions = {}, ...options } =
 export function connectDrizzle(config, max, options = {}) {
   const made = createPool(config, max);
   const drizzle = config.client === "pg" ? drizzleOnPg : drizzleOnMysql;
-  const db = drizzle(made.pool, { mode: "default", ...options });
+  const settings = "schema" in options ? { mode: "default", ...options } : options;
+  // Drizzle 0.30 takes the pool only by itself, and 1.0 only among the settings.
+  const db =
+    "mock" in drizzle ? drizzle({ client: made.pool, ...settings }) : drizzle(made.pool, settings);
   return {
     ...made,
     root: db,

@@ -1,33 +1,36 @@
 // Runs a library's own transaction, with whatever users have hung on it, inside one of the engine's.
 // The library gets a stand-in for a connection. Its BEGIN and ROLLBACK become the engine's, but its
 // COMMIT is held back until its whole call has ended, as a wrapper may still write or throw.
+// If a wrapper or a driver gets around the stand-in, the call is handed over to a checked provider.
+import type { LibraryBody, Start } from "../checked/library.js";
 import type { Lease } from "../connection/lease.js";
-import { beginOn, txOf } from "../connection/provider.js";
+import { txOf } from "../connection/provider.js";
 import type { Transaction } from "../connection/transaction.js";
 import { TxAbortedError } from "../errors/tx-errors.js";
+import { reportStray } from "../match/observers.js";
+import { holds } from "../match/walk.js";
 import { onAbort } from "../tx/abort.js";
 import { internalsKey, runBody, type WithInternals } from "../tx/internals.js";
-import type { Tx, TxOptions } from "../tx/tx-types.js";
+import type { Tx, TxOptions, TxProvider } from "../tx/tx-types.js";
+import { beginAs, commandIn, type Send } from "./own-commands.js";
 
 type Task = () => unknown;
-export type Send = (sql: string) => Promise<unknown>;
 
 /** What differs between the libraries. */
 export interface Call<Given, Handle> {
   /** Calls the library's own method. */
   start(callback: (given: Given) => Promise<unknown>): PromiseLike<unknown>;
-  /** The body's handle, or nothing unless what the callback was given is on the stand-in. */
-  handleOf(given: Given, transaction: Transaction): Handle | undefined;
+  /** Where that which the callback was given runs its statements. */
+  placeOf(given: Given): Place | Promise<Place>;
+  handleOf(given: Given, transaction: Transaction): Handle;
   /** Resolves when the statements that the body started and did not await have arrived. */
   readonly afterBody?: (transaction: Transaction) => Promise<unknown>;
-  /** What a wrapper must do to be let onto the connection. */
-  readonly mend: string;
+  /** Absent for a savepoint, which must be on its transaction's connection. */
+  readonly checked?: ((start: Start) => TxProvider<Handle>) | undefined;
 }
 
-const begins = /^\s*(begin|start\s+transaction)\b/i;
-const setsUp = /^\s*set\s+transaction\b/i;
-const commits = /^\s*(commit|end)\b/i;
-const rollsBack = /^\s*(rollback|abort)\b(?!.*\bto\b)/i;
+export type Place = "on the stand-in" | "in another transaction" | "in no transaction";
+
 const done = Promise.resolve();
 const ignore = (): undefined => undefined;
 
@@ -35,7 +38,8 @@ export class OwnTransaction {
   /** Whether the library has asked to roll back. After an abort, nobody waits for what it asks. */
   isRolledBack = false;
 
-  private phase: "opening" | "body" | "closing" = "opening";
+  /** It goes from "opening" through "body" to "closing", or else to "left". */
+  private phase: "opening" | "body" | "closing" | "left" = "opening";
   private lent: { readonly lease: Lease; readonly send: Send | undefined } | undefined;
   /** MariaDB takes the options in a statement of their own, before BEGIN. */
   private readonly settings: string[] = [];
@@ -74,12 +78,8 @@ export class OwnTransaction {
   ): Promise<Lent> {
     try {
       const lease = await lend();
-      if (this.isOpening && !this.lent) {
-        this.lent = { lease, send: senderOf?.(lease) };
-        return lease;
-      }
-      await lease.release(false);
-      throw new Error("The library asked for a connection after its transaction had failed");
+      this.lent = { lease, send: senderOf?.(lease) };
+      return lease;
     } catch (error) {
       this.failure ??= { error };
       throw error;
@@ -96,24 +96,39 @@ export class OwnTransaction {
   /** Carries out a statement if it is one of the library's own commands. Others give nothing. */
   command(sql: string): Promise<unknown> | undefined {
     if (this.isInBody) return undefined;
-    if (commits.test(sql)) return done;
-    if (rollsBack.test(sql)) return this.rollBack();
-    if (!this.isOpening) return undefined;
-    if (begins.test(sql)) return this.transaction ? done : (this.beginning ??= this.begin(sql));
-    if (this.transaction || !setsUp.test(sql)) return undefined;
-    this.settings.push(sql);
-    return done;
+    const command = commandIn(sql);
+    if (this.isWaitingForBegin) {
+      if (command === "begin") return (this.beginning = this.begin(sql));
+      if (command !== "settings") return undefined;
+      this.settings.push(sql);
+      return done;
+    }
+    if (command === "commit") return this.commit();
+    if (command === "rollback") return this.rollBack();
+    return command === "begin" && this.isOpening && this.transaction ? done : undefined;
   }
 
   /** Starts the library's call, and resolves once that has reached the place of the body. */
   open<Given, Handle>(call: Call<Given, Handle>): Promise<Tx<Handle>> {
     const { signal } = this.options;
     return new Promise((opened, failed) => {
+      let hasStarted = false;
+      let checkedBody: LibraryBody | undefined;
+
       const callback = async (given: Given): Promise<unknown> => {
+        if (checkedBody) return await checkedBody(given);
+        // A wrapper that calls back at once has opened nothing, and has no COMMIT to vouch for.
+        const place = hasStarted ? await call.placeOf(given) : "in no transaction";
         if (!this.isOpening) throw this.failure ? this.failure.error : calledAgain();
         const { transaction } = this;
-        const handle = transaction && call.handleOf(given, transaction);
-        if (!transaction || !handle) throw (this.failure ??= { error: outOfReach(call) }).error;
+        if (transaction && place === "on the stand-in") return await follow(given, transaction);
+        if (call.checked && place === "in another transaction")
+          return await check(given, call.checked);
+        throw (this.failure ??= { error: outOfReach() }).error;
+      };
+
+      const follow = async (given: Given, transaction: Transaction): Promise<unknown> => {
+        const handle = call.handleOf(given, transaction);
         this.phase = "body";
         unwatch?.();
         const after = (): unknown => call.afterBody?.(transaction);
@@ -122,6 +137,21 @@ export class OwnTransaction {
         });
         return await task();
       };
+
+      const check = (given: Given, checked: (start: Start) => TxProvider<Handle>): Promise<void> =>
+        new Promise((resolve, reject) => {
+          this.phase = "left";
+          unwatch?.();
+          const start: Start = (body) => {
+            checkedBody = body;
+            resolve(body(given));
+            return whole;
+          };
+          const beginning = (async () => await checked(start).begin(this.options))();
+          beginning.catch(reject);
+          opened(beginning);
+        });
+
       const endEarly = (error: unknown): void => {
         unwatch?.();
         if (this.isOpening) this.giveUp(error).catch(failed);
@@ -129,7 +159,8 @@ export class OwnTransaction {
       // A wrapper may keep the transaction waiting before the body.
       const unwatch = signal && onAbort(signal, () => this.transaction && endEarly(signal.reason));
       const whole = new Promise((resolve) => resolve(call.start(callback)));
-      whole.then(() => this.isOpening && endEarly(outOfReach(call)), endEarly);
+      hasStarted = true;
+      whole.then(() => this.isOpening && endEarly(outOfReach()), endEarly);
     });
   }
 
@@ -147,9 +178,15 @@ export class OwnTransaction {
     const told = new Promise((resolve) => (tell = resolve));
     let value: unknown;
     try {
-      value = await new Promise((resolve) => {
+      value = await new Promise((resolve, reject) => {
         enter(() => {
-          resolve(body());
+          const running = Promise.resolve(body());
+          running.then(resolve, reject);
+          // A wrapper with a time limit does not wait for the body.
+          whole.catch((error: unknown) => {
+            if (this.isInBody) leaveBehind(running, error);
+            reject(error);
+          });
           return told;
         });
       });
@@ -169,22 +206,22 @@ export class OwnTransaction {
 
   private async begin(sql: string): Promise<void> {
     const { lent, options } = this;
-    if (!lent) throw new TxAbortedError(this.failure?.error);
+    if (!lent) return;
     // From here on, the engine gives it back.
     this.lent = undefined;
-    const { lease } = lent;
-    const texts = [...this.settings, sql];
-    const send =
-      lent.send && isWorthSending(texts, lease, options) && beginningWith(texts, lent.send);
     try {
-      this.transaction = await beginOn(
-        send ? { ...lease, commands: { name: "", send } } : lease,
-        options,
-      );
+      this.transaction = await beginAs([...this.settings, sql], lent.send, lent.lease, options);
     } catch (error) {
       this.failure = { error };
       throw error;
     }
+  }
+
+  /** Only the body's COMMIT is held back. A wrapper may have opened a transaction for itself. */
+  private async commit(): Promise<void> {
+    const transaction = this.begun();
+    const isHeld = this.phase === "closing" || transaction.parent !== undefined;
+    if (!isHeld || transaction.ending) await transaction.commit();
   }
 
   /** Its verdict is kept for `Tx.rollback`, where no library can wrap or drop it. */
@@ -195,33 +232,13 @@ export class OwnTransaction {
 
   /** The library's call has ended without reaching the body. */
   private async giveUp(error: unknown): Promise<never> {
-    this.phase = "closing";
+    this.phase = "left";
     const failure = (this.failure ??= { error });
     await this.beginning?.catch(ignore);
     await this.rollBack();
     await this.disconnect();
     throw failure.error;
   }
-}
-
-/** Whether the library's way to begin says more than the engine's, and leaves no option out. */
-function isWorthSending(texts: string[], { driver }: Lease, options: TxOptions): boolean {
-  const said = texts.join(" ").toLowerCase();
-  if (said === "begin") return false;
-  const asked = [options.isolationLevel ?? "", options.readOnly ? "read only" : ""];
-  // SQLite's BEGIN never holds the options.
-  return driver === "better-sqlite3" || asked.every((words) => said.includes(words));
-}
-
-/** Sends `texts` in place of the engine's first BEGIN. */
-function beginningWith(texts: string[], send: Send): Send {
-  return async (sql) => {
-    if (texts.length > 0 && setsUp.test(sql)) return undefined;
-    if (texts.length === 0 || !begins.test(sql)) return await send(sql);
-    let response: unknown;
-    for (const text of texts.splice(0)) response = await send(text);
-    return response;
-  };
 }
 
 /** The engine's `Tx`, whose body runs by way of `through`. */
@@ -247,8 +264,17 @@ function txAround<Handle>(
   };
 }
 
-function outOfReach({ mend }: { readonly mend: string }): Error {
-  return new Error(`The library's transaction did not open on tackle's connection; ${mend}`);
+/** The failure of a body whose caller has gone is news, unless it only echoes why. */
+function leaveBehind(body: Promise<unknown>, reason: unknown): void {
+  body.catch((error: unknown) => {
+    if (!holds(error, reason)) reportStray("an ended transaction's body", error);
+  });
+}
+
+function outOfReach(): Error {
+  return new Error(
+    "The library's transaction did not open on tackle's connection; a wrapper must call the library's own method, and its driver must send BEGIN",
+  );
 }
 
 function calledAgain(): Error {

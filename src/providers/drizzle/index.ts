@@ -1,3 +1,4 @@
+import { isCheckedHandle } from "../../checked/provider.js";
 import { transactionOf } from "../../connection/provider.js";
 import type { Lease } from "../../connection/lease.js";
 import { read } from "../../errors/inspect.js";
@@ -45,7 +46,8 @@ export function useDrizzle<Db extends DrizzleDatabase | DrizzleSqliteDatabase>(
 ): TxProvider<DrizzleTransaction<Db>, Db>;
 export function useDrizzle(db: unknown): TxProvider<unknown, unknown> {
   const session = read(db, "session");
-  if (!driverOf(session)) return checkedDrizzle(db) as TxProvider<unknown, never>;
+  if (!driverOf(session) || isCheckedHandle(db))
+    return checkedDrizzle(db) as TxProvider<unknown, never>;
   const lend = lenderOf(read(session, "client"));
   if (!lend && !parentOf(db)) {
     throw invalid(

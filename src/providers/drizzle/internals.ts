@@ -1,15 +1,18 @@
 // Drizzle builds each handle itself, on a stand-in for a connection. This takes from beyond its
 // documented API only that a database runs its statements on `session.client`.
+import { isCheckedHandle } from "../../checked/provider.js";
 import { type MysqlConnection, query } from "../../connection/dialects/mysql/driver.js";
 import type { Lease } from "../../connection/lease.js";
 import { transactionKey } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
-import type { Tx, TxOptions } from "../../tx/tx-types.js";
+import type { Tx, TxOptions, TxProvider } from "../../tx/tx-types.js";
 import { Mysql2Handle } from "../mysql2/handle.js";
-import { OwnTransaction, type Send } from "../own-transaction.js";
+import type { Send } from "../own-commands.js";
+import { OwnTransaction, type Place } from "../own-transaction.js";
 import { PgHandle } from "../pg/handle.js";
 import { catchCall } from "../replace-method.js";
+import { checkedDrizzle } from "./checked.js";
 
 export interface Database {
   session: { readonly client: object };
@@ -25,8 +28,6 @@ const drivers: Partial<Record<string, "pg" | "mysql2">> = {
   MySql2Session: "mysql2",
 };
 
-const mend = "a wrapper of db.transaction must call Drizzle's own before its first await";
-
 export function driverOf(session: unknown): "pg" | "mysql2" | undefined {
   return drivers[String(read(read(session, "constructor"), Symbol.for("drizzle:entityKind")))];
 }
@@ -37,6 +38,8 @@ export function begin(
   options: TxOptions,
   nested: Nested,
 ): Promise<Tx<Database>> {
+  if (isCheckedHandle(db))
+    return Promise.resolve(checkedDrizzle(db).begin(options) as Tx<Database>);
   const own = new OwnTransaction(options);
   const pool = db.session.client;
   const method = driverOf(db.session) === "pg" ? "connect" : "getConnection";
@@ -53,8 +56,9 @@ export function begin(
   return own.open<Database, Database>({
     start: (callback) =>
       catchCall(pool, method, connect, () => db.transaction(callback, configOf(options))),
-    handleOf: (tx) => handleOn(client, tx, db, nested),
-    mend,
+    placeOf: (tx) => placeOf(tx, client),
+    handleOf: (tx) => asHandle(tx, db, nested),
+    checked: (start) => checkedDrizzle(db, start) as TxProvider<Database>,
   });
 }
 
@@ -75,18 +79,17 @@ export function nest(
   const session = { value: sessionOn(client, outer.session) };
   return own.open<Database, Database>({
     start: (callback) => transaction.call(Object.create(outer, { session }), callback),
-    handleOf: (tx) => handleOn(client, tx, outer, nested),
-    mend,
+    placeOf: (tx) => placeOf(tx, client),
+    handleOf: (tx) => asHandle(tx, outer, nested),
   });
 }
 
-function handleOn(
-  client: object | undefined,
-  tx: Database,
-  from: Database,
-  nested: Nested,
-): Database | undefined {
-  if (!client || read(read(tx, "session"), "client") !== client) return undefined;
+function placeOf(tx: Database, standIn: object | undefined): Place {
+  if (!read(tx, "rollback")) return "in no transaction";
+  return standIn && tx.session.client === standIn ? "on the stand-in" : "in another transaction";
+}
+
+function asHandle(tx: Database, from: Database, nested: Nested): Database {
   // The `$cache` of Drizzle's own transaction does nothing, and under `ambient` it is the only one.
   if (from.$cache) tx.$cache = from.$cache;
   tx.transaction = nested;
@@ -120,7 +123,8 @@ function standIn(
     config: read(connection, "config"),
     query(config: unknown, values: unknown): unknown {
       const sql = typeof config === "string" ? config : read(config, isPg ? "text" : "sql");
-      const taken = command(String(sql));
+      // For MySQL, Drizzle 0.30 passes the words of a transaction's options as two values.
+      const taken = command(sql === "??" ? (values as string[]).join("") : String(sql));
       return taken?.then(() => (isPg ? { rows: [] } : [{}])) ?? handle().query(config, values);
     },
     execute: (config: unknown, values: unknown) =>

@@ -6,10 +6,13 @@ import {
   type QueryResult,
   type Transaction,
 } from "kysely";
+import { isCheckedHandle } from "../../checked/provider.js";
 import { read } from "../../errors/inspect.js";
 import type { Tx, TxOptions } from "../../tx/tx-types.js";
-import { OwnTransaction, type Send } from "../own-transaction.js";
+import type { Send } from "../own-commands.js";
+import { OwnTransaction } from "../own-transaction.js";
 import { catchCall } from "../replace-method.js";
+import { checkedKysely } from "./checked.js";
 import { connectionOf } from "./connection.js";
 import { type Savepoints, takeOver } from "./handle.js";
 import { type KyselyLease, lendFrom, type Pool } from "./pool.js";
@@ -20,8 +23,17 @@ export function begin<DB>(
   options: TxOptions,
   savepoints: Savepoints,
 ): Promise<Tx<Transaction<DB>>> {
+  if (isCheckedHandle(db)) return Promise.resolve(checkedKysely(db).begin(options));
   const own = new OwnTransaction(options);
-  const provide = (use: Use): Promise<unknown> => lendStandIn(own, () => lendFrom(db, pool), use);
+  let standIn: DatabaseConnection | undefined;
+  /** Whether the driver has used the connection, and so may have begun in a way of its own. */
+  let isUsed = false;
+  const provide = (use: Use): Promise<unknown> =>
+    lendStandIn(
+      own,
+      () => lendFrom(db, pool),
+      (methods, wrapper) => use((standIn = inPlaceOf(wrapper, methods, () => (isUsed = true)))),
+    );
   return own.open<Transaction<DB>, Transaction<DB>>({
     start(callback) {
       let builder = db.transaction();
@@ -34,9 +46,31 @@ export function begin<DB>(
         builder.execute(callback),
       );
     },
-    handleOf: (tx, transaction) =>
-      read(tx, "isTransaction") ? takeOver(tx, db, transaction, savepoints) : undefined,
-    mend: "its driver must send BEGIN, and a wrapper of execute must call Kysely's own before its first await",
+    async placeOf(tx) {
+      if (!read(tx, "isTransaction")) return "in no transaction";
+      const isOurs = await tx
+        .getExecutor()
+        .provideConnection((each) => Promise.resolve(each === standIn));
+      if (isOurs && !isUsed) return "in no transaction";
+      return isOurs && own.transaction ? "on the stand-in" : "in another transaction";
+    },
+    handleOf: (tx, transaction) => takeOver(tx, db, transaction, savepoints),
+    checked: (start) => checkedKysely(db, start),
+  });
+}
+
+/** A driver may have a class of connection of its own, with more members and private fields. */
+function inPlaceOf(
+  wrapper: DatabaseConnection,
+  methods: DatabaseConnection,
+  onUse: () => void,
+): DatabaseConnection {
+  return new Proxy(wrapper, {
+    get(_wrapper, key): unknown {
+      onUse();
+      const value: unknown = Reflect.get(Object.hasOwn(methods, key) ? methods : wrapper, key);
+      return typeof value === "function" && key !== "constructor" ? value.bind(wrapper) : value;
+    },
   });
 }
 
@@ -45,7 +79,7 @@ type Use = (connection: DatabaseConnection) => Promise<unknown>;
 async function lendStandIn(
   own: OwnTransaction,
   lend: () => Promise<KyselyLease>,
-  use: Use,
+  use: (methods: DatabaseConnection, wrapper: DatabaseConnection) => Promise<unknown>,
 ): Promise<unknown> {
   let isUsing = true;
   /** A driver may clean up after its ROLLBACK, so the connection then stays until Kysely is done. */
@@ -61,19 +95,22 @@ async function lendStandIn(
 
   const { wrapper } = await own.connect(lendAndKeep, senderOf);
   const current = (): DatabaseConnection =>
-    kept || own.isWaitingForBegin ? wrapper : connectionOf(own.begun());
+    (kept && isUsing) || own.isWaitingForBegin ? wrapper : connectionOf(own.begun());
   try {
-    return await use({
-      async executeQuery<Row>(
-        ...args: Parameters<DatabaseConnection["executeQuery"]>
-      ): Promise<QueryResult<Row>> {
-        const command = own.command(args[0].sql);
-        if (!command) return await current().executeQuery<Row>(...args);
-        await command;
-        return { rows: [] };
+    return await use(
+      {
+        async executeQuery<Row>(
+          ...args: Parameters<DatabaseConnection["executeQuery"]>
+        ): Promise<QueryResult<Row>> {
+          const command = own.command(args[0].sql);
+          if (!command) return await current().executeQuery<Row>(...args);
+          await command;
+          return { rows: [] };
+        },
+        streamQuery: (...args) => current().streamQuery(...args),
       },
-      streamQuery: (...args) => current().streamQuery(...args),
-    });
+      wrapper,
+    );
   } finally {
     isUsing = false;
     await (kept ? kept.release(false) : own.disconnect());

@@ -8,7 +8,8 @@ import { replaceMethod } from "../replace-method.js";
 
 /** It is emptied once the body is reached, as all that the body starts keeps it alive. */
 export interface Offer {
-  connect: ((pool: Pool) => Promise<object>) | undefined;
+  /** It gives nothing if the pool is to answer. */
+  connect: ((pool: Pool) => Promise<object> | undefined) | undefined;
 }
 
 /** How Prisma names the transaction that a request is to run in. */
@@ -38,7 +39,7 @@ export function withOffer<Value>(prisma: object, offer: Offer, work: () => Value
 
   hook(pool, "connect", (proceed, args) => {
     const connect = args.length === 0 ? context.getStore()?.offer?.connect : undefined;
-    return connect ? context.run(undefined, connect, pool) : proceed(args);
+    return (connect && context.run(undefined, connect, pool)) ?? proceed(args);
   });
   hook(requests, "request", (proceed, args) => {
     const { offer, redirect } = context.getStore() ?? {};
@@ -50,6 +51,11 @@ export function withOffer<Value>(prisma: object, offer: Offer, work: () => Value
     return context.run(undefined, proceed, [{ ...request, transaction }]);
   });
   return context.run({ offer }, work);
+}
+
+/** Whether the running code comes of the work that was given `offer`. */
+export function isOffered(offer: Offer): boolean {
+  return context.getStore()?.offer === offer;
 }
 
 /** The requests that `work` makes for some transaction go to the one that `redirect` names. */

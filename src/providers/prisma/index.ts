@@ -65,7 +65,12 @@ export function usePrisma(prisma: unknown, pool?: Pool): TxProvider<unknown, unk
   return provideThrough<unknown, unknown>({
     root: prisma,
     pool,
-    begin: pool && ((_client, options) => open(new OwnTransaction(options), options)),
+    begin:
+      pool &&
+      (async (db, options) =>
+        await (isCheckedHandle(db)
+          ? checkedPrisma(db).begin(options)
+          : open(new OwnTransaction(options), options))),
     nest: (_outer, savepoint, options) => open(new OwnTransaction(options, savepoint), options),
     savepoints: (handle) => usePrisma(handle as PrismaClientLike),
   });

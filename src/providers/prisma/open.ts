@@ -1,11 +1,12 @@
 // Each handle is a real interactive transaction of Prisma's, on a stand-in for a pg client.
 import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
-import type { IsolationLevel, Tx, TxOptions } from "../../tx/tx-types.js";
+import type { IsolationLevel, Tx, TxOptions, TxProvider } from "../../tx/tx-types.js";
 import type { OwnTransaction } from "../own-transaction.js";
 import { PgHandle } from "../pg/handle.js";
 import { lendFrom } from "../pg/pool.js";
-import { type Offer, withOffer } from "./hooks.js";
+import { checkedPrisma } from "./checked.js";
+import { isOffered, type Offer, withOffer } from "./hooks.js";
 
 export interface Prisma {
   $transaction(body: (inner: object) => Promise<unknown>, options: object): Promise<unknown>;
@@ -23,8 +24,9 @@ export function openOn(
   // The client's `transactionOptions` may name a level, which Prisma sets after its BEGIN.
   const takesLevel = !own.transaction && !isolationLevel;
   let client: PgHandle | undefined;
-  let lending: Promise<unknown> | undefined;
-  let holders = 0;
+  const isSavepoint = own.transaction !== undefined;
+  /** How many transactions the call has opened. A wrapper may open some for itself. */
+  let opened = 0;
 
   const standIn = {
     query(config: { readonly text: string }): unknown {
@@ -36,13 +38,13 @@ export function openOn(
     },
     on: () => undefined,
     removeListener: () => undefined,
-    release: () => holders--,
+    release: () => undefined,
   };
   const offer: Offer = {
-    async connect(pool) {
-      if (!own.transaction) await (lending ??= own.connect(() => lendFrom(pool)));
-      holders++;
-      return standIn;
+    connect(pool) {
+      opened++;
+      if (isSavepoint) return Promise.resolve(standIn);
+      return opened === 1 ? own.connect(() => lendFrom(pool)).then(() => standIn) : undefined;
     },
   };
 
@@ -51,12 +53,18 @@ export function openOn(
       const options = { maxWait: never, timeout: never, ...levelFor(isolationLevel) };
       return withOffer(prisma, offer, async () => await prisma.$transaction(callback, options));
     },
-    handleOf(inner, transaction) {
+    placeOf(inner) {
       offer.connect = undefined;
-      return holders > 0 ? createHandle(inner, transaction) : undefined;
+      if (read(inner, "$connect")) return "in no transaction";
+      // Nothing shows which of several is the body's, and a queue may have run another caller's here.
+      const isOurs = isSavepoint ? opened > 0 : opened === 1 && isOffered(offer);
+      return isOurs ? "on the stand-in" : "in another transaction";
     },
+    handleOf: createHandle,
     afterBody: untilQuiet,
-    mend: "a wrapper of $transaction must call this client's own, in the async context of its caller",
+    checked: isSavepoint
+      ? undefined
+      : (start) => checkedPrisma(prisma, start) as TxProvider<object>,
   });
 }
 
