@@ -93,6 +93,34 @@ it.each(
       () => { throw new Named(); };
       () => { throw new Assigned(); };
       () => { throw new Other(); }; // reported`,
+    "a shape handles a value that goes through a constructor": `
+      class Coded extends Error {
+        constructor(readonly code: string) { super(); this.name = new.target.name; }
+      }
+      enum Code { Taken = "TAKEN" }
+      class Gone extends Coded { constructor() { super("GONE"); } }
+      class Taken extends Coded { constructor() { super(Code.Taken); } }
+      class Named extends Coded {}
+      class Other extends Coded { constructor() { super("OTHER"); } }
+      const gone = () => new Coded("GONE");
+      tackle({ code: "GONE" }, { code: Code.Taken }, { name: "Named" });
+      () => { throw new Gone(); };
+      () => { throw new Taken(); };
+      () => { throw new Named("any"); };
+      () => { throw new Coded("GONE"); };
+      () => { throw gone(); };
+      () => { throw new Coded("OTHER"); }; // reported
+      () => { throw new Other(); }; // reported`,
+    "a comparison of the name or the code handles a class that has that value": `
+      class Gone extends Error { code = "GONE"; }
+      class Named extends Error { name = "Named"; }
+      class Other extends Error { code = "OTHER"; }
+      switch ((error as Gone).code) { case "GONE": }
+      "Named" === error.name || error.name === A.name;
+      () => { throw new Gone(); };
+      () => { throw new Named(); };
+      () => { throw new A(); };
+      () => { throw new Other(); }; // reported`,
     "a class with a base that has no type may be handled through that": `
       declare const Untyped: any;
       class Vague extends Untyped { message = ""; }
@@ -161,6 +189,18 @@ it("a handler counts in any file and under any name, but not in a test", () =>
         ],
       ),
     ),
+  }));
+
+it("a list and a table are followed through a namespace", () =>
+  expectMarkedTyped("handled-throws", {
+    "errors.ts": `export class A extends Error {} export class B extends Error {}
+      export class Lost extends Error {} export const list = [A], table = { B };`,
+    "main.ts": `import { tackle } from "tackle";
+      import * as errors from "./errors.js";
+      tackle(...errors.list, errors.table.B);
+      () => { throw new errors.A(); };
+      () => { throw new errors.B(); };
+      () => { throw new errors.Lost(); }; // reported`,
   }));
 
 it("the message names the class and the mends", () => {

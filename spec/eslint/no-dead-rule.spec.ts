@@ -60,6 +60,8 @@ it.each(
       make().nearest();
       const finish = (chain: typeof later) => chain.nearest();
       finish(tackle().with(answer).tackle(Sub).with(answer));
+      const extend = (given: typeof near) => given.tackle().with(answer).tackle(Sub).with(answer);
+      extend(near);
       let grown = tackle(Twin).with(answer);
       grown = tackle(Twin).with(answer).tackle().with(answer).tackle(Sub).with(answer);
       grown.nearest();
@@ -130,6 +132,17 @@ it("the suggestion moves the rule up, and keeps the order of the others", () => 
   expect(suggested(code, report)).toEqual([
     `${start} tackle(Sub).with(() => 2).tackle(Base).with(() => 1).tackle(TypeError).rethrow();`,
   ]);
+});
+
+it("a test's own nearest() counts", () =>
+  expectMarkedTyped("no-dead-rule", {
+    "main.test.ts": `${start} const wide = tackle().with(answer).tackle(Sub).with(answer);
+      wide.nearest();`,
+  }));
+
+it("no move is suggested that would part a rule from its comment", () => {
+  const code = `${start} tackle(Base).rethrow() /* of Sub */ .tackle(Sub).rethrow();`;
+  expect(lintTyped("no-dead-rule", code).map((report) => suggested(code, report))).toEqual([[]]);
 });
 
 it("a repeated rule is to be removed, not moved", () => {

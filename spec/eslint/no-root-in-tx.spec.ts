@@ -66,6 +66,20 @@ describe.each(["main.js", "main.ts"])("in %s", (name) => {
         });
         await withTx(useKnex(db), () => db.fn.now());
         await db("users");`,
+      "a query that is given the handle is right": `
+        await withTx(useKnex(db), async (tx) => {
+          await db("users").modify((query) => query.transacting(tx));
+          await db.user.signUp(tx, name);
+          await db.query("select 1", { transaction: tx });
+          const options = { transaction: tx };
+          await db.query("select 1", options);
+          await db("users").whereIn("id", tx("admins").select("id")); // reported
+        });
+        await using tx = await openTx(useKnex(db));
+        await db.query("select 1", { transaction: tx.handle });`,
+      "a root that its library may lead into the transaction is left alone": `
+        const provider = defineProvider({ transaction: (body) => db.transaction(body), execute });
+        await withTx(provider, () => db.query("select 1"));`,
       "the root in a hook, or in other work for later, is right": `
         await withTx(useKnex(db), async (tx, { afterCommit, afterRollback }) => {
           afterCommit(() => db("outbox").del());
@@ -161,6 +175,16 @@ describe.each(["main.js", "main.ts"])("in %s", (name) => {
           await finish(tx);
           await db("after");
         }
+        async function endsInOtherWays() {
+          const first = await openTx(useKnex(db));
+          await first[Symbol.asyncDispose]();
+          const second = await openTx(useKnex(db));
+          const { commit } = second;
+          await commit();
+          const third = await openTx(useKnex(db));
+          await third.handle.commit();
+          await db("after");
+        }
         {
           await using tx = await openTx(useKnex(db));
         }
@@ -192,6 +216,7 @@ it.each([
   `withTx(useKnex(db), (tx) => Promise.all(all.map((tx) => db("a"))))`,
   `withTx(useKnex(db), (tx) => withTx(useKnex(tx), () => db("a")))`,
   `withTx(useKnex(db), (tx) => tx.transaction(() => db("a")))`,
+  `withTx(useKysely(db), (tx) => db.transaction().execute(save))`,
 ])("no handle that would be wrong is suggested in %s", (code) => {
   const reports = lint("no-root-in-tx", imports + code);
   expect(reports.map((report) => suggested(imports + code, report))).toEqual([[]]);

@@ -16,6 +16,20 @@ describe.each(["main.js", "main.ts"])("in %s", (name) => {
         }
         using given = openScope(handlers);
         throw new A(); // reported`,
+      "rules that are added as the scope opens count": `
+        using scope = openScope().tackle(A).with(answer);
+        throw new A(); // reported`,
+      "a throw that is meant to pass the scope is right": `
+        using passing = openScope();
+        passing.tackle(A).rethrow();
+        if (bad) throw new A();
+        using scope = openScope(handlers);
+        try { work(); } catch (error) {
+          if (isRoutine(error)) scope.capture(error);
+          else throw error;
+        }
+        if (scope.failed) throw new Error("Stopped");
+        if (worse) throw new A(); // reported`,
       "a throw past two scopes is reported once": `
         using outer = openScope(handlers);
         {

@@ -80,7 +80,7 @@ describe.each(["main.js", "main.ts"])("in %s, without types", (name) => {
           if (await isTaken(tx.handle)) await tx.rollback();
         }
         const { handle } = await openTx(provider); // reported
-        await openTx(provider); // reported`,
+        await openTx(provider, { readOnly: false, signal }); // reported`,
       "a transaction that may be committed, or is meant not to be, is right": `
         async function commits() {
           await using tx = await openTx(provider);
@@ -102,6 +102,10 @@ describe.each(["main.js", "main.ts"])("in %s, without types", (name) => {
         async function commitsTheHandle() {
           await using tx = await openTx(provider);
           await tx.handle.commit();
+        }
+        async function mayOnlyRead(options) {
+          await using given = await openTx(provider, options);
+          await using spread = await openTx(provider, { ...options, signal });
         }
         const open = () => openTx(provider);
         const { commit } = await openTx(provider);
@@ -179,14 +183,29 @@ it.each([
     "{\n  await using tx = await openTx(provider);\n  await save(tx.handle);\n}",
     "{\n  await using tx = await openTx(provider);\n  await save(tx.handle);\n  await tx.commit();\n}",
   ],
+  [
+    "{\r\n\tconst tx = await openTx(p)\r\n\tsave(tx.handle) // why\r\n}",
+    "{\r\n\tconst tx = await openTx(p)\r\n\tsave(tx.handle) // why\r\n\tawait tx.commit();\r\n}",
+  ],
 ])("the suggestion for %j ends the report", (code, mended) => {
   const [report] = lint("use-result", imports + code);
   expect(suggested(imports + code, report)).toEqual([imports + mended]);
   expect(lint("use-result", imports + mended)).toEqual([]);
 });
 
-it("no commit is suggested after a return", () => {
-  const code = `${imports} async () => { await using tx = await openTx(p); return save(tx.handle); }`;
+it("a test may leave its transaction to roll back", () =>
+  expectMarked(
+    "use-result",
+    `${imports} await using tx = await openTx(provider); await save(tx.handle);`,
+    { name: "orders.test.ts" },
+  ));
+
+it.each([
+  "return save(tx.handle);",
+  "try { return save(tx.handle); } finally { log(); }",
+  "if (await isTaken(tx.handle)) await tx.rollback();",
+])("no commit is suggested after %s", (rest) => {
+  const code = `${imports} async () => { await using tx = await openTx(p); ${rest} }`;
   expect(lint("use-result", code).map((report) => suggested(code, report))).toEqual([[]]);
 });
 

@@ -42,9 +42,11 @@ export const handledThrows: Rule.RuleModule = {
         const classes = partsOf(option).flatMap((part) => part.getSymbol() ?? []);
         const own = classes.filter(isOwnErrorClass);
         if (own.length === 0) return [];
-        const { has, hasSubclassOf } = handledIn(program);
+        const { has, hasSubclassOf, fitsShape } = handledIn(program);
+        if (classes.some(has)) return [];
         // A variable or a factory of a base class's type may well give only handled subclasses.
-        return classes.some(has) || (!isNew && own.some(hasSubclassOf)) ? [] : own.slice(0, 1);
+        if (!isNew && own.some(hasSubclassOf)) return [];
+        return own.some((each) => fitsShape(each, compilerNodeOf(value))) ? [] : own.slice(0, 1);
       });
     }
 

@@ -80,6 +80,7 @@ function moveBefore(
   winner: ts.CallExpression,
   dead: ts.CallExpression,
 ): Rule.ReportFixer | undefined {
+  const { text } = dead.getSourceFile();
   const ranges: [number, number][] = [];
   for (let rule: ts.CallExpression | undefined = winner; ;) {
     const ending: ts.CallExpression | undefined = callOn(rule);
@@ -88,9 +89,9 @@ function moveBefore(
     ranges.push([rule.expression.end, ending.end]);
     if (rule === dead) break;
     rule = callOn(ending);
-    if (!rule) return undefined;
+    // A comment between two rules would be left above the wrong one.
+    if (!rule || text.slice(ending.end, rule.expression.end).includes("/")) return undefined;
   }
-  const { text } = dead.getSourceFile();
   const texts = ranges.map((range) => text.slice(...range));
   return (fixer) =>
     ranges.map((range, index) => fixer.replaceTextRange(range, texts.at(index - 1) ?? ""));

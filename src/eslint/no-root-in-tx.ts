@@ -1,9 +1,9 @@
 import type { Rule, SourceCode } from "eslint";
 import type { Node } from "estree";
-import { ancestorsOf, callTaking, isFunction, methodOf } from "./syntax/nodes.js";
+import { ancestorsOf, callTaking, isFunction, keyOf, memberOn, methodOf } from "./syntax/nodes.js";
 import { isSame, mayImportTackle, originOf, variableAt } from "./syntax/origins.js";
-import { isQuery, runsInPlace } from "./syntax/queries.js";
-import { isOpenAt, type Transaction, transactionOf } from "./syntax/transactions.js";
+import { givenToQuery, isQuery, runsInPlace } from "./syntax/queries.js";
+import { isHandle, isOpenAt, type Transaction, transactionOf } from "./syntax/transactions.js";
 
 export const noRootInTx: Rule.RuleModule = {
   meta: {
@@ -31,12 +31,16 @@ export const noRootInTx: Rule.RuleModule = {
       if (!transaction) return;
       const { body, roots } = transaction;
       if (!isQuery(source, node, body) || !isOpenAt(source, transaction, node)) return;
+      const given = givenToQuery(source, node);
+      if (given.some((value) => open.some((each) => isHandle(source, each, value)))) return;
       const callbacks = around.slice(0, around.indexOf(body)).filter(isFunction);
       if (!callbacks.every((callback) => runsInPlace(source, callback, body))) return;
 
       // While a savepoint is open, the outer handle is refused. And a handle is not like a pool.
       const isNested = transaction !== open[0] || callbacks.some(isSavepoint);
-      const fits = !isNested && roots[0] && isSame(roots[0], origin);
+      // Kysely's handle cannot begin a transaction.
+      const begins = keyOf(memberOn(node) ?? node) === "transaction";
+      const fits = !isNested && !begins && roots[0] && isSame(roots[0], origin);
       const text = fits ? handleAt(source, node, transaction) : undefined;
       const handle = text ? `\`${text}\`` : "the transaction's handle";
       const suggestion = (replacement: string): Rule.SuggestionReportDescriptor => ({

@@ -1,6 +1,6 @@
 import type { Rule, SourceCode } from "eslint";
-import type { Node, VariableDeclarator } from "estree";
-import { ancestorsOf, inner, isFunction, keyOf, memberOn, startOf } from "./syntax/nodes.js";
+import type { CallExpression, Node, VariableDeclarator } from "estree";
+import { ancestorsOf, chainFrom, inner, isFunction, methodOf, startOf } from "./syntax/nodes.js";
 import { exportOf, mayImportTackle, readsOf } from "./syntax/origins.js";
 
 export const noThrowPastScope: Rule.RuleModule = {
@@ -19,7 +19,7 @@ export const noThrowPastScope: Rule.RuleModule = {
     return {
       ThrowStatement(node) {
         for (const block of blocksLeftBy(node)) {
-          const scope = usingsOf(block).find((each) => hasRulesAt(source, each, node));
+          const scope = usingsOf(block).find((each) => isBypassed(source, each, node));
           if (scope?.id.type !== "Identifier") continue;
           context.report({ node, messageId: "unseen", data: { scope: scope.id.name } });
           return;
@@ -46,18 +46,35 @@ function usingsOf(block: Node): VariableDeclarator[] {
   );
 }
 
-/** Whether a declarator opens a scope that is open, and has a rule, by the time of the throw. */
-function hasRulesAt(source: SourceCode, { id, init }: VariableDeclarator, thrower: Node): boolean {
-  const call = init && inner(init);
-  if (call?.type !== "CallExpression" || exportOf(source, call.callee) !== "openScope") {
-    return false;
-  }
-  if (id.type !== "Identifier" || startOf(id) > startOf(thrower)) return false;
+/** Whether a declarator opens a scope that is open and has a handler, and the throw overlooks it. */
+function isBypassed(source: SourceCode, { id, init }: VariableDeclarator, thrower: Node): boolean {
+  const call = init && openingOf(source, init);
+  if (!call || id.type !== "Identifier" || startOf(id) > startOf(thrower)) return false;
 
-  const used = readsOf(source, id)
-    .filter((read) => startOf(read) < startOf(thrower))
-    .map((read) => keyOf(memberOn(read) ?? read));
-  if (used.includes("close") || used.includes("closeAsync")) return false;
+  const reads = readsOf(source, id).filter((read) => startOf(read) < startOf(thrower));
+  if (reads.some((read) => excuses(read, thrower))) return false;
   const [handlers] = call.arguments;
-  return used.includes("tackle") || (!!handlers && source.getText(handlers) !== "undefined");
+  if (handlers && source.getText(handlers) !== "undefined") return true;
+  return [call, ...reads].some((start) => chainFrom(start).names.includes("with"));
+}
+
+/** The call of `openScope` that an expression starts with. Adding a rule gives the same scope. */
+function openingOf(source: SourceCode, expression: Node): CallExpression | undefined {
+  const call = inner(expression);
+  if (call.type !== "CallExpression") return undefined;
+  if (exportOf(source, call.callee) === "openScope") return call;
+  const { receiver, name = "" } = methodOf(call);
+  return receiver && /^(tackle|with|rethrow)$/.test(name) ? openingOf(source, receiver) : undefined;
+}
+
+/** Whether an earlier use of the scope closes it, or shows that the throw is meant to pass it. */
+function excuses(read: Node, thrower: Node): boolean {
+  const [name] = chainFrom(read).names;
+  const sharesWithThrow = (type: Node["type"]): boolean => {
+    const around = [...ancestorsOf(read)].find((each) => each.type === type);
+    return around !== undefined && [...ancestorsOf(thrower)].includes(around);
+  };
+  if (name === "failed") return sharesWithThrow("IfStatement");
+  if (name === "capture") return sharesWithThrow("CatchClause");
+  return name === "close" || name === "closeAsync";
 }

@@ -1,24 +1,20 @@
 import type { Rule, SourceCode } from "eslint";
 import type { CallExpression, Node } from "estree";
+import { addCommit, isNeverCommitted } from "./syntax/commits.js";
 import { isKindMethod, type Kind, kindOf } from "./syntax/kinds.js";
 import {
-  ancestorsOf,
   awaited,
   callTaking,
-  choiceOf,
-  functionReturning,
-  gatheringOf,
+  isDropped,
   keyOf,
   memberOn,
   methodOf,
   parentOf,
-  propertyOf,
 } from "./syntax/nodes.js";
-import { exportOf, makerOf, mayImportTackle, readsOf } from "./syntax/origins.js";
+import { exportOf, mayImportTackle } from "./syntax/origins.js";
+import { hasTestName } from "./test-files.js";
 import { kindOfType } from "./types/chains.js";
 import { typesOf } from "./types/services.js";
-
-type Suggestions = Rule.SuggestionReportDescriptor[];
 
 export const useResult: Rule.RuleModule = {
   meta: {
@@ -68,32 +64,24 @@ export const useResult: Rule.RuleModule = {
       } else if (kind === "chain" && dropped) context.report({ node, messageId: "droppedChain" });
     }
 
+    function checkTransaction(node: CallExpression): void {
+      // A test leaves its transaction to roll back, so as to keep the database clean.
+      if (hasTestName(context.filename) || !isNeverCommitted(source, node)) return;
+      const fix = addCommit(source, node);
+      const suggest = fix ? [{ messageId: "addCommit", fix }] : [];
+      context.report({ node, messageId: "uncommitted", suggest });
+    }
+
     return {
       CallExpression(node) {
         const name = hasImports ? exportOf(source, node.callee) : undefined;
         if (name === "trap" || name === "guard" || name === "trapTx") checkResult(node, name);
         else if (name === "tackle" || isKindMethod(methodOf(node).name)) checkRule(node);
-        else if (name === "openTx" && isNeverCommitted(source, node)) {
-          context.report({ node, messageId: "uncommitted", suggest: addCommit(source, node) });
-        }
+        else if (name === "openTx") checkTransaction(node);
       },
     };
   },
 };
-
-function isDropped(value: Node): boolean {
-  const node = awaited(value);
-  const parent = parentOf(node);
-  if (parent.type === "ExpressionStatement") return true;
-  if (parent.type === "SequenceExpression") {
-    return parent.expressions.at(-1) !== node || isDropped(parent);
-  }
-  const whole = choiceOf(node) ?? gatheringOf(node);
-  if (whole) return isDropped(whole);
-  const callback = functionReturning(node);
-  const call = callback && callTaking(callback);
-  return call !== undefined && methodOf(call).name === "forEach";
-}
 
 /** The pattern or variable that a value is assigned to. */
 function targetOf(node: Node): Node | undefined {
@@ -118,54 +106,10 @@ function staysUnfinished(source: SourceCode, node: Node): boolean {
   return call !== undefined && exportOf(source, call.callee) !== undefined;
 }
 
-function isNeverCommitted(source: SourceCode, call: CallExpression): boolean {
-  const readOnly = propertyOf(makerOf(source, call.arguments[1]), "readOnly");
-  if (readOnly && source.getText(readOnly) !== "false") return false;
-  if (isDropped(call)) return true;
-  const declarator = parentOf(awaited(call));
-  if (declarator.type !== "VariableDeclarator") return false;
-  const block = parentOf(parentOf(declarator));
-  if (block.type === "ExportNamedDeclaration") return false;
-
-  const { id } = declarator;
-  const cannotEnd = (member: Node): boolean =>
-    /^(handle|afterCommit|afterRollback)$/.test(keyOf(member) ?? "");
-  if (id.type === "ObjectPattern") return id.properties.every(cannotEnd);
-  if (id.type !== "Identifier") return false;
-
-  // Any use but these may commit: the transaction can be passed on or returned.
-  return readsOf(source, id).every((read) => {
-    const member = memberOn(read);
-    if (!member) return false;
-    if (keyOf(member) === "rollback") return isConditional(member, block);
-    return cannotEnd(member) && keyOf(memberOn(member) ?? read) !== "commit";
-  });
-}
-
-/** A rollback that always runs is a dry run. One in a branch leaves the other branch open. */
-function isConditional(node: Node, block: Node): boolean {
-  const around = [...ancestorsOf(node)];
-  const between = around.slice(0, around.indexOf(block));
-  return between.some(({ type }) => type === "IfStatement" || type === "CatchClause");
-}
-
-function addVoid(source: SourceCode, call: Node): Suggestions {
+function addVoid(source: SourceCode, call: Node): Rule.SuggestionReportDescriptor[] {
   const node = awaited(call);
   if (parentOf(node).type !== "ExpressionStatement") return [];
   const text = source.getText(node);
   const marked = node === call ? `void ${text}` : `void (${text})`;
   return [{ messageId: "addVoid", fix: (fixer) => fixer.replaceText(node, marked) }];
-}
-
-function addCommit(source: SourceCode, call: Node): Suggestions {
-  const declarator = parentOf(awaited(call));
-  if (declarator.type !== "VariableDeclarator" || declarator.id.type !== "Identifier") return [];
-  const block = parentOf(parentOf(declarator));
-  const last =
-    block.type === "BlockStatement" || block.type === "Program" ? block.body.at(-1) : undefined;
-  const isAwaited = parentOf(call).type === "AwaitExpression";
-  if (!last || !isAwaited || /^(Return|Throw|Break|Continue)Statement$/.test(last.type)) return [];
-  const indent = /^\s*/.exec(source.lines[(last.loc?.start.line ?? 1) - 1] ?? "")?.[0] ?? "";
-  const text = `\n${indent}await ${declarator.id.name}.commit();`;
-  return [{ messageId: "addCommit", fix: (fixer) => fixer.insertTextAfter(last, text) }];
 }

@@ -109,3 +109,42 @@ export function promiseMethodOf(call: CallExpression): string | undefined {
   const { receiver, name } = methodOf(call);
   return receiver?.type === "Identifier" && receiver.name === "Promise" ? name : undefined;
 }
+
+/** Whether nothing takes an expression's value. */
+export function isDropped(value: Node): boolean {
+  const node = awaited(value);
+  const parent = parentOf(node);
+  if (parent.type === "ExpressionStatement") return true;
+  if (parent.type === "SequenceExpression") {
+    return parent.expressions.at(-1) !== node || isDropped(parent);
+  }
+  const whole = choiceOf(node) ?? gatheringOf(node);
+  if (whole) return isDropped(whole);
+  const callback = functionReturning(node);
+  const call = callback && callTaking(callback);
+  return call !== undefined && methodOf(call).name === "forEach";
+}
+
+interface Chain {
+  end: Node;
+  names: string[];
+  calls: number;
+  /** The arguments of all the calls. */
+  given: Node[];
+}
+
+/** The members and calls that follow a node, as in `node("users").where(…).first()`. */
+export function chainFrom(node: Node): Chain {
+  const chain: Chain = { end: outer(node), names: [], calls: 0, given: [] };
+  for (;;) {
+    const parent = parentOf(chain.end);
+    const isCalled =
+      (parent.type === "CallExpression" && parent.callee === chain.end) ||
+      parent.type === "TaggedTemplateExpression";
+    if (isCalled) chain.calls++;
+    else if (memberOn(chain.end)) chain.names.push(keyOf(parent) ?? "");
+    else return chain;
+    if (parent.type === "CallExpression") chain.given.push(...parent.arguments);
+    chain.end = outer(parent);
+  }
+}

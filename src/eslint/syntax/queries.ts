@@ -3,23 +3,22 @@ import type { SourceCode } from "eslint";
 import type { CallExpression, Node } from "estree";
 import {
   callTaking,
+  chainFrom,
   choiceOf,
   functionReturning,
   gatheringOf,
-  keyOf,
-  memberOn,
   methodOf,
   outer,
   parentOf,
 } from "./nodes.js";
-import { exportOf, readsOf } from "./origins.js";
+import { exportOf, makerOf, readsOf } from "./origins.js";
 
 /** Members of a root that send no statement, or that plainly ask for another connection. */
 const noQuery =
   /^\$?(fn|ref|client|dynamic|escape\w*|format|on|once|off|connect|getConnection|reserve|disconnect|destroy|end|listen)$/;
 
-/** Methods that give a query another connection, or turn it into text. */
-const divert = /^(transacting|connection|toSQL|toQuery|toString|compile)$/;
+/** Methods that may give a query another connection, or that turn it into text. */
+const divert = /^(transacting|connection|modify|toSQL|toQuery|toString|compile)$/;
 
 /** Methods that send a query without an `await`. */
 const send = /^(then|catch|finally|execute|executeTakeFirst\w*|executeQuery|stream|asCallback)$/;
@@ -45,6 +44,15 @@ export function isQuery(source: SourceCode, root: Node, body: Node): boolean {
   return isDriverCall || names.some((name) => send.test(name)) || isWaitedFor(source, end, body);
 }
 
+/** The arguments of a query and their options, as the `tx` of `db.query(sql, { transaction: tx })`. */
+export function givenToQuery(source: SourceCode, root: Node): Node[] {
+  return chainFrom(root).given.flatMap((argument) => {
+    const options = makerOf(source, argument);
+    if (options?.type !== "ObjectExpression") return [argument];
+    return options.properties.flatMap((each) => (each.type === "Property" ? [each.value] : []));
+  });
+}
+
 /** Whether a function is known to run before the call that takes it ends. A hook does not. */
 export function runsInPlace(source: SourceCode, callback: Node, body: Node): boolean {
   const parent = parentOf(outer(callback));
@@ -60,21 +68,6 @@ function waitsForCallback(source: SourceCode, call: CallExpression, body: Node):
   if (runners.test(exportOf(source, call.callee) ?? "")) return true;
   const mayWait = /^(then|catch|finally|run|join|\$?transaction)$/.test(methodOf(call).name ?? "");
   return mayWait && isWaitedFor(source, chainFrom(call).end, body);
-}
-
-/** The members and calls that follow a node, as in `node("users").where(…).first()`. */
-function chainFrom(node: Node): { end: Node; names: string[]; calls: number } {
-  const chain = { end: outer(node), names: [] as string[], calls: 0 };
-  for (;;) {
-    const parent = parentOf(chain.end);
-    const isCalled =
-      (parent.type === "CallExpression" && parent.callee === chain.end) ||
-      parent.type === "TaggedTemplateExpression";
-    if (isCalled) chain.calls++;
-    else if (memberOn(chain.end)) chain.names.push(keyOf(parent) ?? "");
-    else return chain;
-    chain.end = outer(parent);
-  }
 }
 
 /** Whether a query is sent, by the methods that follow it or because something waits for it. */

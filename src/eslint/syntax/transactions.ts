@@ -3,11 +3,9 @@ import type { CallExpression, Identifier, Node } from "estree";
 import {
   ancestorsOf,
   awaited,
-  callTaking,
+  chainFrom,
   inner,
   isFunction,
-  keyOf,
-  memberOn,
   methodOf,
   parentOf,
   propertyOf,
@@ -68,17 +66,25 @@ function ofBlock(source: SourceCode, provider: Node, call: Node): Transaction | 
 export function isOpenAt(source: SourceCode, transaction: Transaction, node: Node): boolean {
   const { body, from, name } = transaction;
   const mayEnd = (read: Node): boolean => {
-    const member = memberOn(read);
-    if (member) return /^(commit|rollback)$/.test(keyOf(member) ?? "");
+    const [first = "", second = ""] = chainFrom(read).names;
+    const ends = /^(commit|rollback)$/;
+    if (first === "handle" ? ends.test(second) : ends.test(first)) return true;
+    // What `openTx` gave can be passed on, taken apart or disposed of.
+    if (!isFunction(body)) return !/^(handle|afterCommit|afterRollback)$/.test(first);
     const parent = parentOf(read);
-    if (parent.type === "AssignmentExpression") {
-      return isSame(originOf(source, parent.left), originOf(source, node));
-    }
-    // A function that is given all that `openTx` gave may end it.
-    return !isFunction(body) && callTaking(read) !== undefined;
+    const isAssigned = parent.type === "AssignmentExpression";
+    return isAssigned && isSame(originOf(source, parent.left), originOf(source, node));
   };
   const reads = name ? readsOf(source, name) : [];
   return startOf(node) > from && !reads.some((read) => mayPrecede(read, node) && mayEnd(read));
+}
+
+/** Whether a value is the transaction's handle, under any name. */
+export function isHandle(source: SourceCode, { handle }: Transaction, node: Node): boolean {
+  if (!handle) return false;
+  const { start, path } = originOf(source, handle.variable);
+  const members = handle.text.split(".").slice(1);
+  return isSame({ start, path: [...path, ...members] }, originOf(source, node));
 }
 
 /** What is in a branch that returns or throws does not come before the code after that branch. */
@@ -114,6 +120,7 @@ function definedRoot(options: Node | undefined): Node | undefined {
   const transaction = propertyOf(options, "transaction");
   const call = transaction && isFunction(transaction) ? inner(transaction.body) : undefined;
   const opener = call?.type === "CallExpression" ? methodOf(call) : {};
-  const opens = /^(begin|\$?transaction|tx)$/.test(opener.name ?? "");
+  // Not `transaction` or `transactional`: Sequelize and MikroORM can lead their roots into those.
+  const opens = /^(begin|tx)$/.test(opener.name ?? "");
   return propertyOf(options, "root") ?? (opens ? opener.receiver : undefined);
 }

@@ -48,18 +48,26 @@ export function mayBeNearest(
   const after: ts.CallExpression[] = [];
   for (let next = callOn(call); next; next = callOn(next)) after.push(next);
   const names = [...before, ...after].map(({ expression }) => lastName(expression));
-  return names.includes("nearest") || nearestSources(program).has(call);
+  if (names.includes("nearest") || nearestSources(program).has(call)) return true;
+  // The survey leaves out tests.
+  const file = call.getSourceFile();
+  if (!surveyOf(program).isProduct(file)) return /\bnearest\b/.test(file.text);
+  return isMadeFromNearest(program, call);
+}
+
+function isMadeFromNearest(program: ts.Program, call: ts.CallExpression): boolean {
+  const sources = [...sourcesOf(program, [call])];
+  return sources.some((node) => isCall(node) && lastName(node.expression) === "nearest");
 }
 
 const nearestSources = perProgram((program) => {
   const { callsOf } = surveyOf(program);
   const nearest = callsOf("nearest");
-  const isNearest = new Set<ts.Node>(nearest);
   // Either side of `or` gives its mode to the other.
   const joined = (nearest.length > 0 ? callsOf("or") : []).filter(
     (call) =>
       kindOfType(program.getTypeChecker().getTypeAtLocation(call)) === "chain" &&
-      [...sourcesOf(program, [call])].some((node) => isNearest.has(node)),
+      isMadeFromNearest(program, call),
   );
   return sourcesOf(program, [...nearest, ...joined]);
 });

@@ -1,18 +1,21 @@
 // Which error classes the program handles, anywhere outside its tests.
 import type ts from "typescript";
-import { literalOf, type Shape, shapeOf, takesArtefacts } from "./artefacts.js";
+import { takesArtefacts } from "./artefacts.js";
 import { hasUnknownBase, isBuiltIn, lineageOf } from "./classes.js";
-import { initializerOf, isCall, lastName, partsOf, symbolOf } from "./nodes.js";
+import { isCall, lastName, partsOf, symbolOf } from "./nodes.js";
+import { shapeTestOf } from "./shapes.js";
 import { sourcesOf } from "./sources.js";
 import { perProgram, surveyOf } from "./survey.js";
 
-/** The packages whose errors the adapters answer with their own status. */
+/** The packages whose errors the adapters, or their own servers, answer. */
 const knownPackages =
-  /\/node_modules\/(@types\/)?(http-errors|fastify|@fastify\/error|express-jwt|express-oauth2-jwt-bearer|express-openapi-validator)\//;
+  /\/node_modules\/(@types\/)?(http-errors|fastify|@fastify\/error|express-jwt|express-oauth2-jwt-bearer|express-openapi-validator|@nestjs\/(microservices|websockets)|graphql|@trpc\/server)\//;
 
 interface Handled {
   /** Whether the instances of a class are handled, or need not be. */
   readonly has: (symbol: ts.Symbol) => boolean;
+  /** Whether a rule's shape, or a comparison, may fit what an expression of this class gives. */
+  readonly fitsShape: (symbol: ts.Symbol, thrown: ts.Node) => boolean;
   /** Whether the program names a subclass of it. */
   readonly hasSubclassOf: (symbol: ts.Symbol) => boolean;
 }
@@ -27,15 +30,13 @@ export const handledIn = perProgram((program): Handled => {
       .filter((each) => !isBuiltIn(program, each)),
   );
   const bases = new Set([...named].flatMap((symbol) => lineageOf(checker, symbol)));
-  const shapes = sources.flatMap((node) => shapeOf(checker, node) ?? []);
 
   function isHandled(symbol: ts.Symbol): boolean {
     const lineage = lineageOf(checker, symbol);
     const type = checker.getDeclaredTypeOfSymbol(symbol);
     return (
       lineage.some((each) => named.has(each) || isExempt(each) || hasUnknownBase(checker, each)) ||
-      isKnownToAdapters(type, lineage, trustsStatus) ||
-      shapes.some((shape) => fits(program, lineage, shape))
+      isKnownToAdapters(type, lineage, trustsStatus)
     );
   }
 
@@ -46,6 +47,7 @@ export const handledIn = perProgram((program): Handled => {
       verdicts.set(symbol, verdict);
       return verdict;
     },
+    fitsShape: shapeTestOf(program, sources),
     hasSubclassOf: (symbol) => bases.has(symbol),
   };
 });
@@ -97,32 +99,4 @@ function isKnownToAdapters(type: ts.Type, lineage: ts.Symbol[], trustsStatus: bo
     (trustsStatus && ["status", "statusCode"].some(has)) ||
     lineage.some(isFromKnownPackage)
   );
-}
-
-/** Whether a class declares, or assigns to itself, the values that a shape asks for. */
-function fits(program: ts.Program, lineage: ts.Symbol[], shape: Shape): boolean {
-  const checker = program.getTypeChecker();
-  return [...shape].every(([key, wanted]) =>
-    lineage
-      .flatMap((symbol) => valuesOf(program, symbol, key))
-      .flatMap((value) => partsOf(checker.getTypeAtLocation(value)))
-      .some((option) => literalOf(checker, option) === wanted),
-  );
-}
-
-function valuesOf(program: ts.Program, symbol: ts.Symbol, key: string): ts.Node[] {
-  const body = symbol.valueDeclaration;
-  const type = program.getTypeChecker().getDeclaredTypeOfSymbol(symbol);
-  const field = type.getProperty(key)?.valueDeclaration;
-  const assigned = surveyOf(program)
-    .writesTo(key)
-    .map(({ value }) => value)
-    .filter(
-      (value) =>
-        body &&
-        value.pos > body.pos &&
-        value.end < body.end &&
-        value.getSourceFile() === body.getSourceFile(),
-    );
-  return field ? [initializerOf(field) ?? field, ...assigned] : assigned;
 }

@@ -15,6 +15,10 @@ export function isCall(node: ts.Node): node is ts.CallExpression {
   return list !== undefined && expression?.pos === node.pos;
 }
 
+export function isNew(node: ts.Node): boolean {
+  return "arguments" in node && !isCall(node);
+}
+
 export function isPropertyAccess(node: ts.Node): node is ts.PropertyAccessExpression {
   const { name, expression } = node as Partial<ts.PropertyAccessExpression>;
   return name !== undefined && expression?.pos === node.pos;
@@ -51,6 +55,14 @@ export function callOn(node: ts.Node): ts.CallExpression | undefined {
 
 export function initializerOf(declaration: ts.Node): ts.Node | undefined {
   return (declaration as { initializer?: ts.Node }).initializer;
+}
+
+/** A node and all in it. Generated code can nest deeper than the call stack allows. */
+export function nodesIn(root: ts.Node): ts.Node[] {
+  const nodes = [root];
+  const add = (child: ts.Node): void => void nodes.push(child);
+  for (const node of nodes) node.forEachChild(add);
+  return nodes;
 }
 
 /** What a name means, through any imports. */

@@ -2,7 +2,7 @@
 import type ts from "typescript";
 import { type Shape, shapeOf, takesArtefacts } from "./artefacts.js";
 import { isBuiltIn, isClass, lineageOf } from "./classes.js";
-import { constantOf, initializerOf, isCall, lastName, symbolOf } from "./nodes.js";
+import { constantOf, initializerOf, isCall, isNew, lastName, symbolOf } from "./nodes.js";
 
 export interface Pattern {
   /** Each of its matches is an instance of all these classes, or a match of these constants. */
@@ -72,7 +72,7 @@ function patternsOfOne(program: ts.Program, node: ts.Node, depth: number): Patte
 }
 
 function classesOfSentinel(program: ts.Program, value: ts.Node | undefined): readonly Key[] {
-  if (!value || !/^new\b/.test(value.getText())) return [];
+  if (!value || !isNew(value)) return [];
   const symbol = program.getTypeChecker().getTypeAtLocation(value).getSymbol();
   return symbol ? patternOfClass(program, symbol).within : [];
 }

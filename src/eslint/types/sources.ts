@@ -28,7 +28,7 @@ export function sourcesOf(program: ts.Program, values: readonly ts.Node[]): Set<
       ? checker.getShorthandAssignmentValueSymbol(node)
       : symbolOf(checker, node);
     const declaration = symbol?.valueDeclaration;
-    if (declaration && !declaration.getSourceFile().isDeclarationFile && !followed.has(symbol)) {
+    if (declaration && isInSource(declaration) && !followed.has(symbol)) {
       followed.add(symbol);
       givenTo(program, declaration).forEach(add);
       assignedTo(program, symbol).forEach(add);
@@ -38,6 +38,12 @@ export function sourcesOf(program: ts.Program, values: readonly ts.Node[]): Set<
     if (!isFunction(node) && !isNamespace(checker, node)) node.forEachChild(add);
   }
   return sources;
+}
+
+/** A module's declaration is its whole file, which has no parent and is given no value. */
+function isInSource(declaration: ts.Node): boolean {
+  const file = declaration.getSourceFile();
+  return file !== declaration && !file.isDeclarationFile;
 }
 
 function isShorthand(node: ts.Node): boolean {

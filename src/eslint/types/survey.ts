@@ -1,10 +1,25 @@
 // One walk over the program's syntax, shared by every file and rule. It asks for no type.
 import type ts from "typescript";
-import { initializerOf, isBinary, isCall, isIdentifier, lastName, receiverOf } from "./nodes.js";
+import { hasTestName, isInTestFolder } from "../test-files.js";
+import {
+  initializerOf,
+  isBinary,
+  isCall,
+  isIdentifier,
+  lastName,
+  nodesIn,
+  receiverOf,
+} from "./nodes.js";
 
 /** An assignment, or an addition to a list, a set or a map. */
 interface Write {
   readonly target: ts.Node;
+  readonly value: ts.Node;
+}
+
+/** An equality with a member that tells errors apart, as in `error.code === value`. */
+interface Comparison {
+  readonly key: string;
   readonly value: ts.Node;
 }
 
@@ -13,15 +28,14 @@ export interface Survey {
   readonly callsOf: (name: string) => ts.CallExpression[];
   /** The writes outside tests to a variable or a property of this name. */
   readonly writesTo: (name: string) => Write[];
-  /** What errors are compared with outside tests: by `instanceof`, or by their `constructor`. */
+  /** The classes that values are compared with outside tests: by `instanceof` or `constructor`. */
   readonly compared: readonly ts.Node[];
+  /** The comparisons of a `name` or a `code` outside tests. */
+  readonly comparisons: readonly Comparison[];
   readonly trustsStatus: boolean;
   /** Whether a file is the project's own source, and no test. */
   readonly isProduct: (file: ts.SourceFile) => boolean;
 }
-
-const testPath =
-  /(^|\/)(tests?|specs?|e2e|__tests__|__mocks__)\/|[./-](test|spec)(-d)?\.[cm]?[jt]sx?$/;
 
 /** Caches what is computed from a whole program. An editor makes a new program for each change. */
 export function perProgram<T>(compute: (program: ts.Program) => T): (program: ts.Program) => T {
@@ -34,25 +48,19 @@ export function perProgram<T>(compute: (program: ts.Program) => T): (program: ts
 }
 
 export const surveyOf = perProgram((program): Survey => {
-  const root = commonFolder(program.getRootFileNames());
-  const isProduct = (file: ts.SourceFile): boolean =>
-    !file.isDeclarationFile &&
-    !file.fileName.includes("/node_modules/") &&
-    // The project itself may be kept in a folder called "test".
-    !testPath.test(file.fileName.slice(commonFolder([root, file.fileName]).length));
-
+  const product = productOf(program);
   const calls = new Map<string | undefined, ts.CallExpression[]>();
   const writes = new Map<string | undefined, Write[]>();
   const renames = new Map<string | undefined, string[]>();
   const compared: ts.Node[] = [];
+  const comparisons: Comparison[] = [];
   let trustsStatus = false;
 
   function visit(node: ts.Node): void {
     if (isCall(node)) visitCall(node);
     else if (isBinary(node)) visitBinary(node);
-    else if ("caseBlock" in node) compared.push(...casesOf(node as ts.SwitchStatement));
+    else if ("caseBlock" in node) visitSwitch(node as ts.SwitchStatement);
     else if ("name" in node) visitDeclaration(node);
-    node.forEachChild(visit);
   }
 
   function visitCall(call: ts.CallExpression): void {
@@ -65,12 +73,25 @@ export const surveyOf = perProgram((program): Survey => {
 
   function visitBinary(node: ts.BinaryExpression): void {
     const operator = node.operatorToken.getText();
-    const name = lastName(node.left);
-    if (operator === "=") append(writes, name, { target: node.left, value: node.right });
-    const isEquality = /^[!=]==?$/.test(operator);
-    if (operator === "instanceof" || (isEquality && name === "constructor")) {
-      compared.push(node.right);
+    const { left, right } = node;
+    if (operator === "=") append(writes, lastName(left), { target: left, value: right });
+    else if (operator === "instanceof") compared.push(right);
+    else if (/^[!=]==?$/.test(operator)) {
+      compare(left, right);
+      compare(right, left);
     }
+  }
+
+  function visitSwitch({ expression, caseBlock }: ts.SwitchStatement): void {
+    for (const clause of caseBlock.clauses) {
+      if ("expression" in clause) compare(expression, clause.expression);
+    }
+  }
+
+  function compare(member: ts.Node, value: ts.Node): void {
+    const key = lastName(member);
+    if (key === "constructor") compared.push(value);
+    else if (key === "name" || key === "code") comparisons.push({ key, value });
   }
 
   function visitDeclaration(node: ts.Node): void {
@@ -90,13 +111,26 @@ export const surveyOf = perProgram((program): Survey => {
 
   // Binding the files, which this does, gives their nodes parents.
   program.getTypeChecker();
-  program.getSourceFiles().filter(isProduct).forEach(visit);
-  return { callsOf, writesTo: (name) => writes.get(name) ?? [], compared, trustsStatus, isProduct };
+  for (const file of product) nodesIn(file).forEach(visit);
+  return {
+    callsOf,
+    writesTo: (name) => writes.get(name) ?? [],
+    compared,
+    comparisons,
+    trustsStatus,
+    isProduct: (file) => product.has(file),
+  };
 });
 
-function casesOf({ expression, caseBlock }: ts.SwitchStatement): ts.Node[] {
-  if (lastName(expression) !== "constructor") return [];
-  return caseBlock.clauses.flatMap((clause) => ("expression" in clause ? [clause.expression] : []));
+function productOf(program: ts.Program): Set<ts.SourceFile> {
+  const own = program
+    .getSourceFiles()
+    .filter((file) => !file.isDeclarationFile && !file.fileName.includes("/node_modules/"));
+  // Not of the root files alone, which in a tsconfig for tests are all in the tests' folder.
+  const root = commonFolder(own.map((file) => file.fileName));
+  const isTest = (path: string): boolean =>
+    hasTestName(path) || isInTestFolder(path.slice(root.length));
+  return new Set(own.filter((file) => !isTest(file.fileName)));
 }
 
 function append<Key, Value>(lists: Map<Key, Value[]>, key: Key, value: Value): void {
