@@ -46,7 +46,22 @@ const onPg = {
   "a notice": (tx, back) => tx.on("notice", back).query("do $$ begin raise notice 'a'; end $$"),
 };
 
+/** A LOAD DATA whose source gives a row, and then calls `last`. */
+const loading = (last, listen = (source) => source) => ({
+  sql: "load data local infile 'ids' into table items (id)",
+  infileStreamFactory() {
+    function* lines() {
+      yield Buffer.from("2\n");
+      last?.();
+    }
+    return listen(Readable.from(lines()));
+  },
+});
+
 const onMysql2 = {
+  "the source of a LOAD DATA": (tx, back) => tx.query(loading(back)),
+  "the end of a LOAD DATA's source": (tx, back) =>
+    tx.connection.query(loading(undefined, (source) => source.on("end", back))),
   "a callback": (tx, back) => tx.connection.query(one, back),
   "a failure's callback": (tx, back) => tx.connection.query(failing, back),
   "an execute's callback": (tx, back) => tx.connection.execute(one, back),

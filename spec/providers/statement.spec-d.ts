@@ -21,6 +21,7 @@ it("mysql2's handle fits the helpers that take a connection, and streams", () =>
     expectTypeOf(tx).toExtend<Connection>();
     expectTypeOf(tx).toExtend<PoolConnection>();
     expectTypeOf(tx.connection.query("").stream()).toEqualTypeOf<Readable>();
+    expectTypeOf(tx.connection.execute("", [1]).stream()).toEqualTypeOf<Readable>();
   });
 });
 

@@ -27,7 +27,7 @@ const relayedKey = Symbol("relayed");
 /** Handles have no private members, as users put a `Proxy` around a driver's connection. */
 export class DriverHandle {
   readonly [transactionKey]: Transaction;
-  declare [relayedKey]?: Set<string>;
+  [relayedKey]: Set<string> | undefined;
 
   constructor(transaction: Transaction) {
     this[transactionKey] = transaction;

@@ -9,6 +9,7 @@ import { TxAbortedError } from "../../errors/tx-errors.js";
 import { flowOf } from "../flows.js";
 import type { Method } from "../handle.js";
 import { requireInternal } from "../provide.js";
+import { bindInfile } from "./infile.js";
 import { snapshot } from "./snapshot.js";
 
 interface Command extends EventEmitter {
@@ -32,8 +33,9 @@ interface Connection {
 export function runWithEvents(
   transaction: Transaction,
   method: "query" | "execute",
-  args: unknown[],
+  given: unknown[],
 ): unknown {
+  let args = bindInfile(transaction, given);
   const { lease, dialect } = transaction.session;
   const connection = lease.connection as Connection;
   const command = commandOf(connection, args);

@@ -10,6 +10,7 @@ import {
   withCallersStack,
 } from "../handle.js";
 import { runWithEvents } from "./events.js";
+import { bindInfile } from "./infile.js";
 import type { Mysql2Lease } from "./pool.js";
 import { snapshot } from "./snapshot.js";
 
@@ -62,7 +63,7 @@ class CallbackHandle extends Mysql2Members {
 const callbacksKey = Symbol("callbacks");
 
 export class Mysql2Handle extends Mysql2Members {
-  declare [callbacksKey]?: CallbackHandle;
+  [callbacksKey]: CallbackHandle | undefined;
 
   get connection(): object {
     return (this[callbacksKey] ??= new CallbackHandle(this[transactionKey]));
@@ -104,7 +105,13 @@ export class Mysql2Handle extends Mysql2Members {
 }
 
 /** Calls `start` in its turn, with the arguments as they are now. */
-function run(handle: DriverHandle, query: unknown, args: unknown[], start: Send): Promise<unknown> {
+function run(
+  handle: DriverHandle,
+  query: unknown,
+  given: unknown[],
+  start: Send,
+): Promise<unknown> {
+  let args = bindInfile(handle[transactionKey], given);
   let isSent = false as boolean;
   const running = handle[transactionKey].run({
     sql: sqlOf(query),

@@ -1,3 +1,4 @@
+import type { Connection } from "mysql2";
 import type { Pool, PoolConnection } from "mysql2/promise";
 import { transactionOf } from "../../connection/provider.js";
 import { read } from "../../errors/inspect.js";
@@ -10,7 +11,9 @@ import { callbackPoolOf, lendFrom } from "./pool.js";
 export type { Mysql2Transaction };
 
 /** In this order, as mysql2 declares `connection` to give promises, which it does not. */
-type Handle = Mysql2Transaction & PoolConnection;
+type Handle = Mysql2Transaction & {
+  readonly connection: Pick<Connection, "execute" | "promise">;
+} & PoolConnection;
 
 /**
  * The transaction provider for a promise pool of mysql2. On a handle, it gives savepoints.
