@@ -89,6 +89,9 @@ function specify(t, ways, rootQuery) {
   it("does not give later callers the context in which the pool opened a socket", async () => {
     const { pool, provider } = t.connect({ max: 2 });
     const [, store] = [ambient(provider), ambient(provider)];
+    // Node warns of an eleventh listener, and tests make a store each.
+    const emitter = pool.pool ?? pool;
+    expect(emitter.listenerCount("connect") + emitter.listenerCount("connection")).toBe(1);
     await withTx(store, () => t.sql(pool, one));
     const written = [1, 2].map((id) => {
       const { promise, resolve } = deferred();
