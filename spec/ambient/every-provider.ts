@@ -100,16 +100,19 @@ export function specifyAmbient(t) {
     expect([attempt, inner.mock.calls.length, await t.stored()]).toEqual([2, 2, [1]]);
   });
 
-  it("keeps a thousand concurrent transactions apart", async () => {
+  it("keeps a thousand concurrent transactions apart", async ({ skip }) => {
+    // Some checked libraries are too slow for so many, or refuse concurrent writers.
+    const count = t.client.crowd ?? 1000;
+    skip(count === 0);
     const body = (id) => async (_tx, context) => {
       await add(id);
       expect(txContextOf(store.db)).toBe(context);
       if (id % 2) throw boom;
     };
     const results = await Promise.all(
-      Array.from({ length: 1000 }, (_, id) => trapTx(store, body(id))),
+      Array.from({ length: count }, (_, id) => trapTx(store, body(id))),
     );
     expect(new Set(results.map(([error]) => error))).toEqual(new Set([undefined, boom]));
-    expect(await t.stored()).toEqual(Array.from({ length: 500 }, (_, half) => half * 2));
+    expect(await t.stored()).toEqual(Array.from({ length: count / 2 }, (_, half) => half * 2));
   }, 60_000);
 }

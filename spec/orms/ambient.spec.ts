@@ -4,6 +4,7 @@ import { specifyJoining } from "../ambient/joining.js";
 import { specifyLateWork } from "../ambient/late-work.js";
 import { specifySandbox } from "../ambient/sandboxing.js";
 import { eachProvider } from "../support/each-provider.js";
+import { postgresJs } from "./checked-libraries.js";
 import { prisma } from "./prisma-library.js";
 
 eachProvider([prisma], (t) => {
@@ -23,5 +24,14 @@ eachProvider([prisma], (t) => {
     await expect(db.$transaction([create(3), create(1)])).rejects.toMatchObject({ code: "P2002" });
     await db.$transaction([create(4), db.$executeRaw`insert into items (id) values (${5})`]);
     expect(await db.item.count()).toBe(4);
+  });
+});
+
+eachProvider([postgresJs], (t) => {
+  it("runs an array of queries that a joined body returns, as sql.begin does", async () => {
+    const { db, join } = ambient(t.client.provider);
+    const pipeline = () => [1, 2].map((id) => db`insert into items values (${id}) returning id`);
+    expect(await join(() => join(pipeline))).toEqual([[{ id: 1 }], [{ id: 2 }]]);
+    expect(await t.stored()).toEqual([1, 2]);
   });
 });

@@ -1,3 +1,4 @@
+import { read } from "../errors/inspect.js";
 import { invalid } from "../errors/invalid-parameter-error.js";
 import { TxAbortedError } from "../errors/tx-errors.js";
 import { reportStray } from "../match/observers.js";
@@ -66,12 +67,19 @@ export async function joinOpen<Handle>(
     });
 
   return await open.joins.run(async () => {
-    const value = await unlessAborted(body(open.handle as Handle, context), signal, abandon);
+    const work = runIfPipeline(open.handle, body(open.handle as Handle, context));
+    const value = await unlessAborted(work, signal, abandon);
     signal?.throwIfAborted();
     // Nothing commits while a joined body runs, so an end was a rollback.
     if (!place.open) throw open.joins.tooLate(place.abortedWith);
     return value;
   });
+}
+
+/** postgres.js, whose handle is a tag, runs an array of lazy queries that a transaction's body returns. */
+function runIfPipeline(handle: object, returned: unknown): unknown {
+  const isTag = typeof handle === "function" && typeof read(handle, "unsafe") === "function";
+  return isTag && Array.isArray(returned) ? Promise.all(returned) : returned;
 }
 
 /** Refuses an option that the open transaction does not have. */
