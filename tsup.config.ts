@@ -32,6 +32,10 @@ export default defineConfig({
   splitting: true,
   // With splitting but without this, CommonJS classes lose their names and fields.
   treeshake: true,
+  // Declares the lint plugin as `export =`, which is what its CommonJS build is.
+  cjsInterop: true,
+  // Tree shaking has set `module.exports` already, and cjsInterop would set it to undefined.
+  plugins: [{ name: "interop-once", renderChunk: (_code, chunk) => void delete chunk.exports }],
   // Consumers whose `lib` is ES2022 have no `Disposable`.
   dts: { banner: '/// <reference lib="esnext.disposable" />' },
 });
