@@ -1,7 +1,6 @@
 import { invalid } from "../errors/invalid-parameter-error.js";
 import { TxAbortedError } from "../errors/tx-errors.js";
 import { asyncDisposeKey } from "../match/dispose-keys.js";
-import { unlessAborted } from "./abort.js";
 import { internalsOf } from "./internals.js";
 import { checkOptions, checkProvider } from "./options.js";
 import { type Attempt, transact } from "./transact.js";
@@ -62,7 +61,10 @@ function open<Handle>(
     const told = new Promise<void>((succeed, fail) => (body = { succeed, fail }));
     const tx = { handle, commit, rollback, afterCommit, afterRollback };
     opened({ ...tx, [asyncDisposeKey()]: rollback } as unknown as OpenTransaction<Handle>);
-    return unlessAborted(told, signal, (late) => late.catch(() => undefined));
+    // The block can go on using the handle after an abort, so the body lasts until it is told.
+    return told.catch((asked: unknown) => {
+      if (!signal?.aborted) throw asked;
+    });
   }
 
   async function commit(): Promise<void> {
