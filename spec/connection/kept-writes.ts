@@ -1,6 +1,6 @@
 // On MariaDB, a table without transactions keeps its rows through every kind of rollback.
 import { trapTx } from "tackle";
-import { beforeAll, beforeEach, expect } from "vitest";
+import { beforeAll, beforeEach, expect, onTestFinished } from "vitest";
 import { deadlockOn } from "../support/deadlock.js";
 import { ignore } from "../support/helpers.js";
 import { performAll } from "./steps.js";
@@ -117,6 +117,27 @@ export function specifyKeptWrites(t) {
       expect(await retryAfter(statements)).toEqual([name, 1, [1]]);
     });
   }
+
+  onMariaDb(
+    "admits that a trigger may have written to a table that the user cannot see",
+    async () => {
+      const user = t.config.connection.database;
+      await t.other.raw("create table audited (id integer)");
+      await t.other.raw(`create trigger audit after insert on audited for each row ${keep(1)}`);
+      await t.other.raw("create user ?@'127.0.0.1'", [user]);
+      onTestFinished(async () => {
+        await t.other.raw("drop user ?@'127.0.0.1'", [user]);
+        await t.other.raw("drop table audited");
+      });
+      for (const table of ["audited", "items"]) {
+        await t.other.raw(`grant insert on ${table} to ?@'127.0.0.1'`, [user]);
+      }
+      t.connect({ connection: { user, password: "" } });
+      const steps = ["insert into audited values (1)", () => Promise.reject(boom)];
+      const [error] = await trapTx(t.client.provider, (tx) => performAll(t, tx, steps));
+      expect([error.name, await kept()]).toEqual(["TxOutcomeUnknownError", [1]]);
+    },
+  );
 
   // As on MySQL, where any statement clears the warnings of the one before.
   onMariaDb("does not repeat a MyISAM write when the deadlock's warnings are gone", async () => {

@@ -39,8 +39,10 @@ export async function effectOfRollback(
   const isProof = isWarned && !kinds.has("temporary");
   const isExplained = !isProof && !isUnclear && !kinds.has("may keep");
   if (isExplained && !(await exists(anyTriggerOrFunction))) return "rolled back";
-  if (!(await exists(anyKeepingTable))) return "rolled back";
-  return isProof && !isUnclear ? "kept" : "unknown";
+  const hasKeepingTable = await exists(anyKeepingTable);
+  // A trigger can write to a table that this user may not see.
+  if (isProof && !isUnclear) return hasKeepingTable ? "kept" : "unknown";
+  return hasKeepingTable ? "unknown" : "rolled back";
 }
 
 /** "may keep" is a view, or a keeping table whose write failed: before its first row, or after. */
