@@ -7,6 +7,7 @@ const specs = {
   connection: [
     "spec/connection/{verdicts,behaviour,sqlite}.spec.ts",
     "spec/providers/knex/{neighbours,options,other-drivers,outcomes,savepoints,server-ends-it,streams,wrappers}.spec.ts",
+    "spec/ambient/sandbox.spec.ts",
   ],
 };
 

@@ -6,7 +6,7 @@ import { deadlock, serializationFailure, sqliteBusy } from "../sql/artefacts.js"
 import { internalsKey, type WithInternals } from "../tx/internals.js";
 import type { Tx, TxOptions } from "../tx/tx-types.js";
 import type { Answer } from "./dialects/dialect.js";
-import type { Commands, Lease } from "./lease.js";
+import type { Lease } from "./lease.js";
 import { Session } from "./session.js";
 import { Transaction } from "./transaction.js";
 
@@ -33,18 +33,19 @@ export function beginOn(lease: Lease, options: TxOptions): Promise<Transaction> 
 }
 
 /** Opens a savepoint, once those before it have ended. */
-export async function beginInside(
-  parent: Transaction,
-  options: TxOptions,
-  commands?: Commands,
-): Promise<Transaction> {
+export async function beginInside(parent: Transaction, options: TxOptions): Promise<Transaction> {
+  checkInside(parent, options);
+  return await parent.nest(options);
+}
+
+/** Refuses the options that a savepoint cannot honour. */
+export function checkInside(parent: Transaction, options: TxOptions): void {
   for (const name of ["retry", "isolationLevel", "readOnly"] as const) {
     const isInherited = name !== "retry" && options[name] === parent.options[name];
     if (!options[name] || isInherited || parent.keeper) continue;
     const mend = "a savepoint cannot have it, so set it on the outermost transaction";
     throw invalid(`options.${name}`, options[name], mend);
   }
-  return await parent.nest(options, commands);
 }
 
 /** Calls a savepoint's body, where whoever follows the transaction can see it. */

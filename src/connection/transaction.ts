@@ -103,10 +103,8 @@ export class Transaction implements Nested {
   }
 
   /** Opens a savepoint, once those before it have ended. */
-  async nest(
-    options: TxOptions,
-    commands = { name: `tackle_${this.depth + 1}` },
-  ): Promise<Transaction> {
+  async nest(options: TxOptions): Promise<Transaction> {
+    const commands = { name: `tackle_${this.depth + 1}` };
     const settings = { commands, signal: options.signal, options: this.keeper && options };
     const savepoint = new Transaction(this.session, this, settings);
     await this.waitForSavepoints(savepoint.untilEnd(), options);

@@ -5,7 +5,7 @@ import { useKnex } from "tackle/knex";
 import { describe, expect, it, vi } from "vitest";
 import { deadlockOn } from "../../support/deadlock.js";
 import { add, eachDatabase } from "../../support/each-database.js";
-import { ignore, never, rejectionOf, silenceConsole } from "../../support/helpers.js";
+import { ignore, never, rejectionOf, silenceConsole, throwing } from "../../support/helpers.js";
 
 const boom = new Error("boom");
 const fail = () => Promise.reject(boom);
@@ -82,6 +82,115 @@ eachDatabase((t) => {
       ids = [];
       expect([await t.stored(), body.mock.calls]).toEqual([[1, 2, 3], []]);
     });
+
+    it("leaves the outcome unknown if a statement of its own fails after COMMIT", async () => {
+      let last = "select * from missing";
+      await subclass(
+        (Base) =>
+          class extends Base {
+            async commit(connection, value) {
+              await this.query(connection, "COMMIT;");
+              return this.query(connection, last, 1, value);
+            }
+          },
+      );
+      const error = await rejectionOf(t.run((tx) => add(tx, 1)));
+      last = "select 1";
+      expect([error.constructor, await t.stored()]).toEqual([TxOutcomeUnknownError, [1]]);
+    });
+  });
+
+  describe("a subclass of knex's client", () => {
+    function wrapTransactions(wrapper) {
+      class Client extends t.db.client.constructor {
+        transaction(callback, ...rest) {
+          return wrapper((each) => super.transaction(each, ...rest), callback);
+        }
+      }
+      t.connect({ client: Client });
+    }
+    const nested = async (tx) => {
+      await withTx(useKnex(tx), (inner) => add(inner, 1));
+      await withTx(useKnex(tx), (inner) => add(inner, 2).then(fail)).catch(ignore);
+      await tx.transaction((inner) => void add(inner, 3).then(inner.commit));
+    };
+
+    for (const [title, wrapper] of Object.entries({
+      listens: (own, callback, note) => {
+        const transaction = own(callback);
+        transaction.then(() => note("ok"), note);
+        return transaction;
+      },
+      "gives a mere promise": async (own, callback, note) => {
+        await own(callback).then(
+          () => note("ok"),
+          (error) => Promise.reject(note(error)),
+        );
+      },
+    })) {
+      it(`sees each transaction and savepoint, and no other, if it ${title}`, async () => {
+        const log = [];
+        const note = (each) => log.push(each) && each;
+        wrapTransactions((own, callback) => note("open") && wrapper(own, callback, note));
+        await t.run(nested);
+        await vi.waitFor(() => expect(log.filter((each) => each !== "open")).toHaveLength(4));
+        expect(log.slice(0, 6)).toEqual(["open", "open", "ok", "open", boom, "open"]);
+        expect([log.length, await t.stored()]).toEqual([8, [1, 3]]);
+      });
+    }
+
+    it("works in a savepoint before its body, and that is undone with it", async () => {
+      const ids = [10, 11, 12];
+      wrapTransactions((own, callback) =>
+        own(async (tx) => {
+          if (ids.length > 0) await add(tx, ids.shift());
+          return callback(tx);
+        }),
+      );
+      await t.run(async (tx) => {
+        await withTx(useKnex(tx), (inner) => add(inner, 1));
+        await withTx(useKnex(tx), (inner) => add(inner, 2).then(fail)).catch(ignore);
+      });
+      expect(await t.stored()).toEqual([1, 10, 11]);
+    });
+  });
+
+  describe("a wrapper of a handle's transaction", () => {
+    function wrap(tx, wrapper) {
+      const own = tx.context.transaction.bind(tx.context);
+      tx.context.transaction = (callback, config) => wrapper(own, callback, config);
+      return useKnex(tx);
+    }
+
+    it("dooms the transaction by a throw after the savepoint's release", async () => {
+      const running = t.run(async (tx) => {
+        const provider = wrap(tx, (own, callback, config) => own(callback, config).then(fail));
+        expect(await rejectionOf(withTx(provider, (inner) => add(inner, 1)))).toBe(boom);
+      });
+      await expect(running).rejects.toThrow(TxAbortedError);
+      expect(await t.stored()).toEqual([]);
+    });
+
+    it("may itself call withTx, and throw at once", async () => {
+      await t.run(async (tx) => {
+        const provider = wrap(tx, (_own, callback) => withTx(useKnex(tx), callback));
+        await withTx(provider, (inner) => add(inner, 1));
+        await withTx(provider, (inner) => add(inner, 2).then(fail)).catch(ignore);
+        wrap(tx, throwing(boom));
+        expect(await rejectionOf(withTx(provider, ignore))).toBe(boom);
+      });
+      expect(await t.stored()).toEqual([1]);
+    });
+  });
+
+  it("gives a savepoint for a config alone, as the root gives a transaction", async () => {
+    await t.run(async (tx) => {
+      const inner = await tx.transaction({ isolationLevel: "serializable" });
+      await add(inner, 1);
+      await inner.rollback();
+      await add(tx, 2);
+    });
+    expect(await t.stored()).toEqual([2]);
   });
 
   describe("a wrapper of db.transaction", () => {
@@ -183,6 +292,16 @@ eachDatabase((t) => {
         attempt === 1 ? deadlockOn((sql) => tx.raw(sql).then(), t.other) : add(tx, attempt);
       await wrapped(twice, body, { retry: { attempts: 2 } });
       expect(await t.stored()).toEqual([2]);
+    });
+
+    it("may open the transaction on another instance, whose listeners then hear", async () => {
+      const replica = t.knex({ ...t.config }).withUserParams({ name: "replica" });
+      t.closers.push(() => replica.destroy());
+      const heard = vi.fn();
+      replica.on("query", heard);
+      const wrapper = (_own, callback) => replica.transaction(callback);
+      const name = await wrapped(wrapper, (tx) => add(tx, 1).then(() => tx.userParams.name));
+      expect([name, heard.mock.calls.length]).toEqual(["replica", 3]);
     });
 
     it("may itself call withTx", async () => {

@@ -1,3 +1,4 @@
+import { isCommit } from "../../connection/dialects/sql-text.js";
 import type { Commands, Step } from "../../connection/lease.js";
 import { read } from "../../errors/inspect.js";
 import {
@@ -7,6 +8,7 @@ import {
   type KnexTransaction,
   override,
   type Query,
+  textOf,
 } from "./internals.js";
 
 /** An object of the same class with the same fields. As a prototype, the original would be slow. */
@@ -23,6 +25,8 @@ export function commandsOf(own: KnexTransaction, client: Client, connection: Con
   const methods = inherited(own);
   let response: unknown;
   let hasFailed = false;
+  /** Whether the running step has sent COMMIT, after which a subclass may send more. */
+  let hasCommitted = false;
 
   function query(sent: Query): Promise<unknown> {
     connection.__knexTxId = txid;
@@ -38,11 +42,14 @@ export function commandsOf(own: KnexTransaction, client: Client, connection: Con
     return query(mended).then(
       (result) => {
         response = responseOf(result);
+        hasCommitted ||= isCommit(textOf(sent));
         return result;
       },
       (error: unknown) => {
         hasFailed = true;
-        own._rejecter(error);
+        // The engine would take the server's error for a refusal of COMMIT.
+        const late = hasCommitted && new Error("A statement failed after COMMIT", { cause: error });
+        own._rejecter(late || error);
         throw error;
       },
     );
@@ -50,7 +57,7 @@ export function commandsOf(own: KnexTransaction, client: Client, connection: Con
 
   function step(name: Step): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      hasFailed = false;
+      hasFailed = hasCommitted = false;
       override(own, {
         _resolver: () => resolve(response),
         _rejecter: (error) => reject(error ?? new Error(`The ${name} got no answer`)),

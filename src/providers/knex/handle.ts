@@ -3,6 +3,7 @@ import type { Transaction } from "../../connection/transaction.js";
 import { commit, rollback, type Settle } from "./endings.js";
 import {
   type Client,
+  type Config,
   type Connection,
   type Context,
   inherited,
@@ -15,11 +16,11 @@ const passedOn: readonly unknown[] = ["start", "query", "query-error", "query-re
 /** A handle, with a client like the one that knex gives a transaction: it has just one connection. */
 export function createHandle(
   template: Template,
-  db: Knex,
+  own: KnexTransaction,
+  { userParams = {} }: Config,
   connection: Connection,
-  own?: KnexTransaction,
 ): Knex.Transaction {
-  const outer = db.client as Client;
+  const outer = own.client;
   const methods = inherited(outer);
   const client = Object.assign(Object.create(methods) as Client, {
     version: outer.version,
@@ -33,7 +34,7 @@ export function createHandle(
     releaseConnection: () => Promise.resolve(),
     emit(event: string, ...args: unknown[]): boolean {
       if (passedOn.includes(event)) {
-        own?.emit(event, ...args);
+        own.emit(event, ...args);
         outer.emit(event, ...args);
         handle.emit(event, ...args);
       }
@@ -43,7 +44,7 @@ export function createHandle(
 
   const context = Object.create(template.context) as Context;
   context.client = client;
-  context.userParams = db.userParams as object;
+  context.userParams = userParams;
   function knex(table?: unknown, options?: unknown): unknown {
     const builder = context.queryBuilder();
     return table ? builder.table(table, options) : builder;

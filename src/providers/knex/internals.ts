@@ -47,8 +47,8 @@ export interface Client extends Pick<EventEmitter, "emit"> {
     to: Readable,
     options: unknown,
   ) => Promise<unknown>;
-  /** Only a handle's own `transaction` method passes `outer`. */
-  transaction: (callback: Callback, config?: object, outer?: object | null) => KnexTransaction;
+  /** Only a handle's own `transaction` method passes `outer`. A wrapper may give a mere promise. */
+  transaction: (callback: Callback, config?: object, outer?: object | null) => PromiseLike<unknown>;
   cancelQuery: (connection: Connection) => Promise<unknown>;
   queryBuilder(): object;
   acquireConnection(): Promise<Connection>;
@@ -62,6 +62,11 @@ export interface Context {
   queryBuilder(): { table(name: unknown, options: unknown): unknown };
   batchInsert: (...args: unknown[]) => unknown;
   _transaction(callback: Callback | undefined, config: object, outer: object): unknown;
+}
+
+export interface Config {
+  readonly userParams?: object;
+  readonly enforceForeignCheck?: unknown;
 }
 
 type Steps = Record<Step, (connection: Connection, value?: unknown) => unknown>;
@@ -84,7 +89,7 @@ export interface KnexTransaction extends Steps, PromiseLike<unknown>, Pick<Event
   /** knex starts the next savepoint when this resolves. */
   _lastChild: Promise<unknown>;
   /** Takes a connection, begins, builds a handle and calls back. knex calls it a tick later. */
-  _evaluateContainer: (config: { enforceForeignCheck?: unknown }, callback: Callback) => unknown;
+  _evaluateContainer: (config: Config, callback: Callback) => unknown;
   acquireConnection: (
     config: unknown,
     use: (connection: Connection) => unknown,
@@ -92,20 +97,24 @@ export interface KnexTransaction extends Steps, PromiseLike<unknown>, Pick<Event
 }
 
 const steps = ["begin", "commit", "rollback", "savepoint", "release", "rollbackTo"];
-const state = ["_promise", "_lastChild", "_resolver", "_rejecter", "trxClient"];
+const atFirst = [...steps, "query", "acquireConnection", "_promise", "_lastChild"];
+const onceBegun = [...atFirst, "_resolver", "_rejecter", "trxClient"];
 const onClient = ["transaction", "query", "stream", "acquireConnection", "config"];
 
 export function checkClient(client: unknown): void {
   check(client, onClient);
 }
 
-export function checkTransaction(transaction: unknown): asserts transaction is KnexTransaction {
-  check(transaction, [...steps, ...state, "query", "acquireConnection"]);
+export function checkTransaction(own: unknown, hasBegun = true): asserts own is KnexTransaction {
+  check(own, hasBegun ? onceBegun : atFirst);
 }
 
-export function isOutermost(transaction: unknown): transaction is KnexTransaction {
-  const isKnexs = read(transaction, "_evaluateContainer") !== undefined;
-  return isKnexs && !read(read(transaction, "client"), "transacting");
+export function isKnexTransaction(value: unknown): value is KnexTransaction {
+  return read(value, "_evaluateContainer") !== undefined;
+}
+
+export function textOf(query: Query): string {
+  return typeof query === "string" ? query : query.sql;
 }
 
 export function contextOf(handle: Knex): Context {

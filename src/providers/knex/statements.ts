@@ -2,7 +2,14 @@ import { transactionKey } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
 import { snapshot } from "../mysql2/snapshot.js";
 import { responseOf } from "./commands.js";
-import { type Client, type Connection, inherited, override, type Query } from "./internals.js";
+import {
+  type Client,
+  type Connection,
+  inherited,
+  override,
+  type Query,
+  textOf,
+} from "./internals.js";
 import { runStreamed } from "./streams.js";
 
 /** Sends the statements of a handle's client through the engine. */
@@ -71,10 +78,6 @@ export function followStatements(
       return Promise.resolve();
     },
   });
-}
-
-function textOf(query: Query): string {
-  return typeof query === "string" ? query : query.sql;
 }
 
 function wrongConnection(): Error {

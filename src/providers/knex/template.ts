@@ -4,20 +4,18 @@ import type { Knex } from "knex";
 import { read } from "../../errors/inspect.js";
 import {
   type Callback,
-  checkClient,
   checkTransaction,
   type Client,
   type Context,
   contextOf,
-  inherited,
+  isKnexTransaction,
   type KnexTransaction,
 } from "./internals.js";
 
 export interface Template {
-  /** The prototypes of a handle, of its context and of knex's transaction. */
+  /** The prototypes of a handle and of its context. */
   readonly handle: object;
   readonly context: Context;
-  readonly transaction: KnexTransaction;
 }
 
 const templates = new WeakMap<object, Template>();
@@ -34,7 +32,7 @@ const ownKeys = [
   "_events",
 ];
 
-/** The copies that `withUserParams` makes share the pool. The clients of handles share the config. */
+/** The copies that `withUserParams` makes share the pool. */
 function keyOf(client: Client): object {
   return client.pool ?? client.config;
 }
@@ -44,33 +42,35 @@ export function knownTemplate(client: Client): Template | undefined {
 }
 
 /** Has knex build a handle, without a connection, and checks that its internals are as expected. */
-export async function createTemplate(client: Client): Promise<Template> {
-  checkClient(client);
-  const sample = await new Promise<[Knex.Transaction, KnexTransaction]>((resolve, reject) => {
-    // What is set on the client itself is for real transactions.
-    const { transaction: open } = inherited(client);
-    const config = { enforceForeignCheck: null };
-    const transaction: KnexTransaction = open.call(
-      client,
-      (handle) => resolve([handle, transaction]),
-      config,
-    );
-    transaction.acquireConnection = (_config, use) => Promise.resolve(use({}));
-    transaction.begin = transaction.savepoint = () => Promise.resolve();
-    transaction.then(undefined, reject);
+export async function createTemplate(own: KnexTransaction): Promise<Template> {
+  checkTransaction(own, false);
+  const { client } = own;
+  const Plain = baseClassOf(own);
+  let sample!: KnexTransaction;
+  const handle = await new Promise<Knex.Transaction>((resolve, reject) => {
+    sample = new Plain(client, resolve);
+    sample.acquireConnection = (_config, use) => Promise.resolve(use({}));
+    sample.begin = () => Promise.resolve();
+    sample.then(undefined, reject);
   });
-  const [handle, transaction] = sample;
-  checkTransaction(transaction);
+  checkTransaction(sample);
 
   const descriptors: PropertyDescriptorMap = Object.getOwnPropertyDescriptors(handle);
   for (const key of ownKeys) descriptors[key] = { value: undefined, writable: true };
   const template = {
     handle: Object.create(laterExtensions(client), descriptors) as object,
     context: { ...contextOf(handle), transaction: openSavepoint },
-    transaction: inherited(transaction),
   };
   templates.set(keyOf(client), template);
   return template;
+}
+
+type TransactionClass = new (client: Client, callback: Callback) => KnexTransaction;
+
+/** What users have put in a subclass is for real transactions. */
+function baseClassOf(own: object): TransactionClass {
+  const outer = Object.getPrototypeOf(own) as object;
+  return isKnexTransaction(outer) ? baseClassOf(outer) : (own.constructor as TransactionClass);
 }
 
 function openSavepoint(this: Context, callback?: Callback, options?: object): unknown {

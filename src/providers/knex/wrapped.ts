@@ -1,5 +1,5 @@
 // A wrapper of `db.transaction` has its own work before and after the callback. So knex begins and
-// ends the transaction as ever, and the engine takes over when the callback is called.
+// ends the transaction or savepoint as ever, and the engine takes over when the callback is called.
 import type { Knex } from "knex";
 import { txOf } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
@@ -7,31 +7,46 @@ import { TxOutcomeUnknownError, TxPartialCommitError } from "../../errors/tx-err
 import { reportStray } from "../../match/observers.js";
 import { holds } from "../../match/walk.js";
 import { internalsKey, runBody, type WithInternals } from "../../tx/internals.js";
+import { isRolledBack, rollbackFailure } from "../../tx/outcome.js";
 import type { Tx, TxOptions } from "../../tx/tx-types.js";
+import { adoptAsOwn } from "./adopt.js";
 import type { Callback } from "./internals.js";
-import { adoptAsOwn } from "./take-over.js";
+
+type KnexTx = Tx<Knex.Transaction>;
 
 /**
- * The callback for `db.transaction`, which hands its transaction to `begun`. `mode` is what knex was
- * asked for, and `ended` gives what `db.transaction` has returned.
+ * Gives the transaction that `call` opens by `db.transaction`, having asked knex for `mode`. If it
+ * finds a shorter way than the callback, `call` hands the transaction to `begun`.
  */
-export function callbackFor(
+export function callTransaction(
   options: TxOptions,
   mode: object,
-  ended: () => Promise<unknown>,
-  begun: (tx: Tx<Knex.Transaction>) => void,
-): Callback {
-  let adopting: Promise<Transaction> | undefined;
-  return async (handle) => {
-    if (adopting) {
-      const message = "db.transaction has called back twice; leave that to withTx's option retry";
-      throw new Error(message, { cause: (await adopting).ended?.error });
+  call: (callback: Callback, begun: (tx: Promise<KnexTx>) => void) => unknown,
+): Promise<KnexTx> {
+  return new Promise((resolve, reject) => {
+    let adopting: Promise<Transaction> | undefined;
+    let hasBegun = false;
+
+    function begun(tx: KnexTx | Promise<KnexTx>): void {
+      hasBegun = true;
+      resolve(tx);
     }
-    const transaction = await (adopting = adoptAsOwn(handle, options, mode));
-    return new Promise((resolve, reject) =>
-      begun(host(transaction, handle, ended(), resolve, reject)),
-    );
-  };
+
+    async function callback(handle: Knex.Transaction): Promise<unknown> {
+      if (adopting) {
+        const message = "db.transaction has called back twice; leave that to withTx's option retry";
+        throw new Error(message, { cause: (await adopting).ended?.error });
+      }
+      const transaction = await (adopting = adoptAsOwn(handle, options, mode));
+      return new Promise((...settle) => begun(host(transaction, handle, ended, ...settle)));
+    }
+
+    const ended = Promise.resolve(call(callback, begun));
+    ended.then(() => {
+      if (hasBegun) return;
+      reject(new Error("db.transaction returned without calling back; pass a real knex instance"));
+    }, reject);
+  });
 }
 
 function host(
@@ -40,7 +55,7 @@ function host(
   ended: Promise<unknown>,
   resolve: (value: unknown) => void,
   reject: (error: unknown) => void,
-): WithInternals<Tx<Knex.Transaction>> {
+): WithInternals<KnexTx> {
   let value: unknown;
   const tx = txOf(transaction, handle, (result) => {
     if (!result.failed) return;
@@ -55,16 +70,28 @@ function host(
   });
 
   async function commit(): Promise<void> {
+    const hasBodyEndedIt = transaction.ending !== undefined;
     resolve(value);
     try {
       await ended;
     } catch (error) {
-      if (transaction.ended?.outcome === "committed") throw new TxPartialCommitError(error);
-      await transaction.rollback(error);
-      throw error;
+      const why = transaction.ended?.error;
+      const isEngines = hasBodyEndedIt ? holds(why, error) : why === error;
+      if (!isEngines || why === undefined) await failBy(error);
     }
     if (transaction.ending) return transaction.commit();
     throw new TxOutcomeUnknownError(new Error("db.transaction returned with its transaction open"));
+  }
+
+  async function failBy(error: unknown): Promise<never> {
+    const isStored = transaction.ended?.outcome === "committed" && transaction.kind !== "savepoint";
+    if (isStored) throw new TxPartialCommitError(error);
+    try {
+      await tx.rollback();
+    } catch (failure) {
+      if (!holds(error, failure)) throw rollbackFailure(error, failure);
+    }
+    throw error;
   }
 
   /** The wrapper hears of the body's error after the rollback, so it cannot commit in spite of it. */
@@ -73,7 +100,9 @@ function host(
       await tx.rollback();
     } finally {
       await ended.catch((error: unknown) => {
-        if (!holds(error, value)) reportStray("a wrapper of db.transaction", error);
+        // The caller gets the body's error, and the engine's verdict.
+        const isNews = !holds(error, value) && isRolledBack(error);
+        if (isNews) reportStray("a wrapper of db.transaction", error);
       });
     }
   }
