@@ -1,5 +1,5 @@
 // The server's CPU time for a handled 404: tackle's adapter against a hand-written error handler.
-// Name hosts to run only those. BENCH_SECONDS is the time for each.
+// Name hosts to run only those. BENCH_SECONDS is the time for each of BENCH_LAUNCHES launches.
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { connect } from "node:net";
@@ -41,11 +41,21 @@ async function start(host, side) {
   };
 }
 
-const named = process.argv.slice(2);
-for (const host of named.length > 0 ? named : Object.keys(hosts)) {
+async function launch(host) {
   const sides = await Promise.all(["tackle", "own"].map((side) => start(host, side)));
   // The optimiser's own work counts as CPU time, and takes this long to die down.
   for (let round = 0; round < 30; round++) for (const side of sides) await side.batch();
-  row(`${host}, a handled 404`, ...(await alternate(sides.map((side) => side.batch))), 1.15);
+  const times = await alternate(sides.map((side) => side.batch));
   await Promise.all(sides.map((side) => side.stop()));
+  return times;
+}
+
+// Two launches of one server differ by several percent, with the optimiser's luck.
+const launches = Number(process.env.BENCH_LAUNCHES ?? 3);
+const named = process.argv.slice(2);
+for (const host of named.length > 0 ? named : Object.keys(hosts)) {
+  const results = [];
+  while (results.length < launches) results.push(await launch(host));
+  const mean = (side) => results.reduce((sum, times) => sum + times[side], 0) / launches;
+  row(`${host}, a handled 404`, mean(0), mean(1), 1.15);
 }

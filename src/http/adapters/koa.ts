@@ -42,10 +42,11 @@ export function errorHandler(
   };
 }
 
+/** Setting no body at all would make Koa turn chunks off, and an abort would look like the end. */
+const noBody = /* @__PURE__ */ Buffer.alloc(0);
+
 class KoaExchange extends NodeExchange {
   readonly host = "koa";
-  /** Setting no body at all would make Koa turn chunks off, and an abort would look like the end. */
-  private readonly noBody = Buffer.alloc(0);
 
   constructor(private readonly ctx: Context) {
     super(ctx.res);
@@ -63,7 +64,7 @@ class KoaExchange extends NodeExchange {
   override reset(): void {
     const { ctx } = this;
     ctx.respond = true;
-    ctx.body = this.noBody;
+    ctx.body = noBody;
     ctx.status = 500;
     super.reset();
   }
@@ -71,7 +72,7 @@ class KoaExchange extends NodeExchange {
   override answered(): number | Promise<number> | undefined {
     const { ctx } = this;
     if (!ctx.respond) return finalStatus(ctx.res);
-    const isAnswered = ctx.body !== this.noBody || ctx.status !== 500 || ctx.res.writableEnded;
+    const isAnswered = ctx.body !== noBody || ctx.status !== 500 || ctx.res.writableEnded;
     return isAnswered ? ctx.status : undefined;
   }
 
