@@ -17,10 +17,10 @@ export function isHeaderValue(value: unknown): boolean {
  * be sent, or it cannot be sent at all, which may be what the error is about.
  */
 export function isAbandoned(name: string, value: unknown): boolean {
-  if (!isHeaderName(name) || !isHeaderValue(value)) return true;
+  if (aboutTheBody.test(name) || !isHeaderName(name) || !isHeaderValue(value)) return true;
   // Permission to cache was for the success. A ban is policy, and holds for the error too.
   if (name === "cache-control") return !/no-store|no-cache/.test(String(value));
-  return value === undefined || aboutTheBody.test(name);
+  return value === undefined;
 }
 
 /** Whether a header is about one connection. HTTP/2 has none of these. */
