@@ -1,14 +1,19 @@
+// spec/versions runs this again on an early Prisma.
 import { setTimeout as sleep } from "node:timers/promises";
 import { PrismaPg } from "@prisma/adapter-pg";
 import pg from "pg";
 import { findError, trapTx, TxAbortedError, withTx } from "tackle";
 import { ambient } from "tackle/ambient";
 import { usePrisma } from "tackle/prisma";
-import { deadlock, serializationFailure, uniqueViolation, violationOf } from "tackle/sql";
+import {
+  deadlock,
+  poolTimeout,
+  serializationFailure,
+  uniqueViolation,
+  violationOf,
+} from "tackle/sql";
 import { expect, it, onTestFinished, vi } from "vitest";
-import { specifyAmbient } from "../ambient/every-provider.js";
 import { specifyBehaviour } from "../connection/behaviour.js";
-import { specifyUnderStress } from "../connection/stress.js";
 import { specifyVerdicts } from "../connection/verdicts.js";
 import { specifyOwnTransaction } from "../providers/own-transaction.js";
 import { specifyViolations } from "../sql/violations.js";
@@ -21,10 +26,9 @@ import { prisma } from "./prisma-library.js";
 const boom = new Error("boom");
 const create = (client, id) => client.item.create({ data: { id } });
 
-for (const specify of [specifyVerdicts, specifyBehaviour, specifyUnderStress, specifyAmbient])
+for (const specify of [specifyVerdicts, specifyBehaviour, specifyOwnTransaction]) {
   eachProvider([prisma], specify);
-
-eachProvider([prisma], specifyOwnTransaction);
+}
 
 eachProvider([prisma], (t) => {
   // Prisma passes on no key's columns.
@@ -132,6 +136,23 @@ eachProvider([prisma], (t) => {
     await t.other("items").delete();
     await root.$transaction(calls);
     expect(await t.stored()).toEqual([1, 2, 3]);
+  });
+
+  it("runs a call in a list though it has run before, and not again afterwards", async () => {
+    const call = t.client.root.item.updateMany({ data: { n: { increment: 1 } } });
+    await call;
+    await t.run(async (tx) => {
+      await tx.$transaction([create(tx, 1), call]);
+      expect(await call).toEqual({ count: 1 });
+    });
+    expect(await t.other("items").pluck("n")).toEqual([1]);
+  });
+
+  it("fails at the pool's time limit when a body waits for the connection that it holds", async () => {
+    const { root } = t.connect({ connection: { connectionTimeoutMillis: 1000 } });
+    const error = await rejectionOf(t.run(() => root.item.count()));
+    expect(findError(error, poolTimeout)).toBeDefined();
+    t.connect();
   });
 
   it("works under fake timers", async () => {

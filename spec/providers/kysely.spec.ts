@@ -1,7 +1,7 @@
 import { CamelCasePlugin, CompiledQuery, Transaction } from "kysely";
 import { TxAbortedError, withTx } from "tackle";
 import { useKysely } from "tackle/kysely";
-import { expect, it, onTestFinished } from "vitest";
+import { expect, it, onTestFinished, vi } from "vitest";
 import { eachProvider } from "../support/each-provider.js";
 import { ignore, rejectionOf } from "../support/helpers.js";
 import { createPool, named } from "../support/libraries.js";
@@ -84,6 +84,14 @@ eachProvider(named("Kysely"), (t) => {
     });
     await expect(all(left)).rejects.toThrow("already complete");
     expect(await t.stored()).toEqual([1, 2, 3, 4]);
+  });
+
+  t.on("SQLite")("streams under fake timers", async () => {
+    await fill();
+    vi.useFakeTimers();
+    onTestFinished(() => void vi.useRealTimers());
+    expect(await t.run((tx) => all(rows(tx).stream()))).toEqual([1, 2, 3]);
+    vi.useRealTimers();
   });
 
   it("tells the truth after a swallowed stream error", async () => {

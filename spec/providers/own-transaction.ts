@@ -1,7 +1,7 @@
 // What users hang on a library's own transaction. Where it can, a spec also runs without tackle.
 import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
 import { setTimeout as sleep } from "node:timers/promises";
-import { TxAbortedError, withTx } from "tackle";
+import { openTx, TxAbortedError, withTx } from "tackle";
 import { ambient } from "tackle/ambient";
 import { describe, expect, it, vi } from "vitest";
 import { deferred, ignore, never, observe, rejectionOf, throwing } from "../support/helpers.js";
@@ -151,6 +151,24 @@ export function specifyOwnTransaction(t) {
       await expect(t.run(body)).rejects.toThrow("did not open on tackle's connection");
     });
     expect(body).not.toHaveBeenCalled();
+    unwrap();
+  });
+
+  it("nests on a Proxy that a wrapper has put around the handle", async () => {
+    const get = (tx, key) => (key !== "constructor" && tx[key]?.bind?.(tx)) || tx[key];
+    wrapBody((tx, body) => body(new Proxy(tx, { get })));
+    await t.run((tx) => t.savepoint(tx, (inner) => t.add(inner, 1)));
+    expect(await t.stored()).toEqual([1]);
+  });
+
+  it("holds an openTx inside the library's own transaction", async () => {
+    wrapBody((tx, body) => body(tx).then(() => t.add(tx, 9)));
+    for (const [id, end] of ["rollback", "commit"].entries()) {
+      const tx = await openTx(t.client.provider);
+      await t.add(tx.handle, id);
+      await tx[end]();
+    }
+    expect(await t.stored()).toEqual([1, 9]);
     unwrap();
   });
 

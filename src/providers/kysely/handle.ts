@@ -86,16 +86,11 @@ function withSavepoints<DB, Handle extends object>(
 ): Handle {
   const methods = handle as Methods;
   for (const name of deriving) {
-    if (!(name in handle)) continue;
+    const own = methods[name];
+    if (!own) continue;
     methods[name] = (...args) => {
-      const step = (from: object): object =>
-        Reflect.apply(
-          read(Object.getPrototypeOf(from), name) as () => object,
-          from,
-          args,
-        ) as object;
       const again = (from: object): object => (derive(from) as Methods)[name]?.(...args) as object;
-      return withSavepoints(step(handle), savepoints, origin, again);
+      return withSavepoints(own.apply(handle, args) as object, savepoints, origin, again);
     };
   }
   methods.transaction = () =>

@@ -42,7 +42,8 @@ export async function* streamRows<Chunk>(
       first = read();
       start();
       // mysql2 does not tell a stream of a lost connection, but it tells what waits behind it.
-      const [, response] = await Promise.all([finished, transaction.session.dialect.drain?.()]);
+      const { dialect } = transaction.session;
+      const [, response] = await Promise.all([finished, dialect.isServer && dialect.drain?.()]);
       return response;
     }
     running = transaction.run({ sql, send, flow }).catch((error: unknown) => {

@@ -47,7 +47,8 @@ export function usePrisma(prisma: unknown, pool?: Pool): TxProvider<unknown, unk
   if (typeof read(prisma, "$transaction") !== "function") {
     throw invalid("prisma", prisma, "pass a Prisma client");
   }
-  const parent = transactionOf(prisma);
+  // A deep mock answers every key with a function.
+  const parent = typeof transactionOf(prisma) === "object";
   if (isCheckedHandle(prisma)) return checkedPrisma(prisma) as TxProvider<unknown, never>;
   if (!parent && !read(prisma, "$connect")) throw foreignHandle(prisma);
   if (!parent && pool === undefined) return checkedPrisma(prisma) as TxProvider<unknown, never>;

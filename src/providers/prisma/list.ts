@@ -4,11 +4,9 @@ import { requireInternal } from "../provide.js";
 import { supported, type Target, withRedirect } from "./hooks.js";
 
 interface Call {
+  then: unknown;
   requestTransaction(target: Target): PromiseLike<unknown>;
 }
-
-/** The calls that have been in a list. */
-const used = new WeakSet<Call>();
 
 /** Runs the calls in a savepoint, whether they were made on the client or on the `outer` handle. */
 export async function runIn(
@@ -20,7 +18,7 @@ export async function runIn(
     throw new TypeError("$transaction([…]) takes Prisma's own promises; do not await them first");
   }
   const [own, around] = [await targetOf(savepoint), await targetOf(outer)];
-  // A call remembers its result for a target of the usual kind, so a retried list would store nothing.
+  // A call remembers its result for a target of the usual kind, and would not run a second time.
   const again = { ...own, kind: "again" };
   // On an extended client, a call goes back to the handle that it was made on.
   const redirect = (target: Target): Target =>
@@ -29,9 +27,10 @@ export async function runIn(
   return await withRedirect(redirect, async () => {
     const results: unknown[] = [];
     for (const call of calls) {
-      const target = used.has(call) ? again : own;
-      used.add(call);
-      results.push(await call.requestTransaction(target));
+      const result = Promise.resolve(call.requestTransaction(again));
+      // Whoever awaits it after the list gets this result, and does not run it once more.
+      call.then = result.then.bind(result);
+      results.push(await result);
     }
     return results;
   });
