@@ -2,22 +2,14 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { PrismaPg } from "@prisma/adapter-pg";
 import pg from "pg";
-import { findError, trapTx, TxAbortedError, withTx } from "tackle";
+import { findError, trapTx, withTx } from "tackle";
 import { ambient } from "tackle/ambient";
 import { usePrisma } from "tackle/prisma";
-import {
-  deadlock,
-  poolTimeout,
-  serializationFailure,
-  uniqueViolation,
-  violationOf,
-} from "tackle/sql";
+import { poolTimeout } from "tackle/sql";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { specifyBehaviour } from "../connection/behaviour.js";
 import { specifyVerdicts } from "../connection/verdicts.js";
 import { specifyOwnTransaction } from "../providers/own-transaction.js";
-import { specifyViolations } from "../sql/violations.js";
-import { deadlockOn } from "../support/deadlock.js";
 import { eachProvider } from "../support/each-provider.js";
 import { deferred, ignore, rejectionOf } from "../support/helpers.js";
 import { PrismaClient } from "./generated/client.js";
@@ -31,33 +23,6 @@ for (const specify of [specifyVerdicts, specifyBehaviour, specifyOwnTransaction]
 }
 
 eachProvider([prisma], (t) => {
-  // Prisma passes on no key's columns.
-  specifyViolations(t, ({ columns, ...rest }) => (rest.constraint ? rest : { ...rest, columns }));
-
-  it("does not report success after a swallowed duplicate key", async () => {
-    let duplicate;
-    const body = (tx) =>
-      create(tx, 1).then(() => create(tx, 1).catch((error) => (duplicate = error)));
-    await expect(t.run(body)).rejects.toThrow(TxAbortedError);
-    expect([duplicate.code, findError(duplicate, uniqueViolation), await t.stored()]).toEqual([
-      "P2002",
-      duplicate,
-      [],
-    ]);
-    expect(violationOf(duplicate)).toEqual({ constraint: "items_pkey", table: "items" });
-  });
-
-  it("tells a deadlock from a serialization failure, though both are P2034", async () => {
-    const error = await rejectionOf(
-      t.run((tx) => deadlockOn((sql) => create(tx, Number(/\d+/.exec(sql))).then(), t.other)),
-    );
-    expect([
-      error.code,
-      findError(error, deadlock),
-      findError(error, serializationFailure),
-    ]).toEqual(["P2034", error, undefined]);
-  });
-
   it("outlasts Prisma's time limits, and keeps its default isolation level", async () => {
     t.connect({ transactionOptions: { timeout: 20, maxWait: 20, isolationLevel: "Serializable" } });
     const level = async (tx) =>

@@ -150,6 +150,11 @@ export function specifyOwnTransaction(t) {
       t.client.wrap((_original, inner) => inner(tx));
       await expect(t.run(body)).rejects.toThrow("did not open on tackle's connection");
     });
+    unwrap();
+    await t.run(async (tx) => {
+      t.client.wrap((_original, inner) => sleep(1).then(() => inner(tx)));
+      await expect(t.run(body)).rejects.toThrow("did not open on tackle's connection");
+    });
     expect(body).not.toHaveBeenCalled();
     unwrap();
   });

@@ -10,11 +10,13 @@ import { TxAbortedError } from "../errors/tx-errors.js";
 import { reportStray } from "../match/observers.js";
 import { holds } from "../match/walk.js";
 import { onAbort } from "../tx/abort.js";
+import { txContextOf } from "../tx/context.js";
 import { internalsKey, runBody, type WithInternals } from "../tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../tx/tx-types.js";
 import { beginAs, commandIn, type Send } from "./own-commands.js";
 
 type Task = () => unknown;
+type Checked<Handle> = (start: Start) => TxProvider<Handle>;
 
 /** What differs between the libraries. */
 export interface Call<Given, Handle> {
@@ -26,10 +28,16 @@ export interface Call<Given, Handle> {
   /** Resolves when the statements that the body started and did not await have arrived. */
   readonly afterBody?: (transaction: Transaction) => Promise<unknown>;
   /** Absent for a savepoint, which must be on its transaction's connection. */
-  readonly checked?: ((start: Start) => TxProvider<Handle>) | undefined;
+  readonly checked?: Checked<Handle> | undefined;
 }
 
 export type Place = "on the stand-in" | "in another transaction" | "in no transaction";
+
+/** A connection on which nothing has begun. */
+interface Loan {
+  readonly lease: Lease;
+  readonly send: Send | undefined;
+}
 
 const done = Promise.resolve();
 const ignore = (): undefined => undefined;
@@ -40,7 +48,7 @@ export class OwnTransaction {
 
   /** It goes from "opening" through "body" to "closing", or else to "left". */
   private phase: "opening" | "body" | "closing" | "left" = "opening";
-  private lent: { readonly lease: Lease; readonly send: Send | undefined } | undefined;
+  private lent: Loan | undefined;
   /** MariaDB takes the options in a statement of their own, before BEGIN. */
   private readonly settings: string[] = [];
   private beginning: Promise<unknown> | undefined;
@@ -97,8 +105,8 @@ export class OwnTransaction {
   command(sql: string): Promise<unknown> | undefined {
     if (this.isInBody) return undefined;
     const command = commandIn(sql);
-    if (this.isWaitingForBegin) {
-      if (command === "begin") return (this.beginning = this.begin(sql));
+    if (this.lent) {
+      if (command === "begin") return (this.beginning = this.begin(sql, this.lent));
       if (command !== "settings") return undefined;
       this.settings.push(sql);
       return done;
@@ -117,20 +125,21 @@ export class OwnTransaction {
 
       const callback = async (given: Given): Promise<unknown> => {
         if (checkedBody) return await checkedBody(given);
-        // A wrapper that calls back at once has opened nothing, and has no COMMIT to vouch for.
-        const place = hasStarted ? await call.placeOf(given) : "in no transaction";
+        // A wrapper that calls back at once, or with a handle of ours, has opened nothing to commit.
+        const isNew = hasStarted && !txContextOf(given);
+        const place = isNew ? await call.placeOf(given) : "in no transaction";
         if (!this.isOpening) throw this.failure ? this.failure.error : calledAgain();
         const { transaction } = this;
+        const { checked } = call;
+        unwatch?.();
         if (transaction && place === "on the stand-in") return await follow(given, transaction);
-        if (call.checked && place === "in another transaction")
-          return await check(given, call.checked);
+        if (checked && place === "in another transaction") return await handOver(given, checked);
         throw (this.failure ??= { error: outOfReach() }).error;
       };
 
       const follow = async (given: Given, transaction: Transaction): Promise<unknown> => {
         const handle = call.handleOf(given, transaction);
         this.phase = "body";
-        unwatch?.();
         const after = (): unknown => call.afterBody?.(transaction);
         const task = await new Promise<Task>((enter) => {
           opened(txAround(transaction, handle, (body) => this.run(body, enter, after, whole)));
@@ -138,16 +147,15 @@ export class OwnTransaction {
         return await task();
       };
 
-      const check = (given: Given, checked: (start: Start) => TxProvider<Handle>): Promise<void> =>
+      const handOver = (given: Given, checked: Checked<Handle>): Promise<unknown> =>
         new Promise((resolve, reject) => {
-          this.phase = "left";
-          unwatch?.();
-          const start: Start = (body) => {
+          const provider = checked((body) => {
             checkedBody = body;
             resolve(body(given));
             return whole;
-          };
-          const beginning = (async () => await checked(start).begin(this.options))();
+          });
+          this.phase = "left";
+          const beginning = new Promise<Tx<Handle>>((begun) => begun(provider.begin(this.options)));
           beginning.catch(reject);
           opened(beginning);
         });
@@ -184,7 +192,8 @@ export class OwnTransaction {
           running.then(resolve, reject);
           // A wrapper with a time limit does not wait for the body.
           whole.catch((error: unknown) => {
-            if (this.isInBody) leaveBehind(running, error);
+            if (!this.isInBody) return;
+            leaveBehind(running, error);
             reject(error);
           });
           return told;
@@ -204,13 +213,11 @@ export class OwnTransaction {
     return value;
   }
 
-  private async begin(sql: string): Promise<void> {
-    const { lent, options } = this;
-    if (!lent) return;
+  private async begin(sql: string, { lease, send }: Loan): Promise<void> {
     // From here on, the engine gives it back.
     this.lent = undefined;
     try {
-      this.transaction = await beginAs([...this.settings, sql], lent.send, lent.lease, options);
+      this.transaction = await beginAs([...this.settings, sql], send, lease, this.options);
     } catch (error) {
       this.failure = { error };
       throw error;

@@ -44,15 +44,15 @@ export function usePrisma<Client extends PrismaClientLike>(
   pool?: Pool,
 ): TxProvider<PrismaTransaction<Client>, Client>;
 export function usePrisma(prisma: unknown, pool?: Pool): TxProvider<unknown, unknown> {
-  if (typeof read(prisma, "$transaction") !== "function") {
-    throw invalid("prisma", prisma, "pass a Prisma client");
-  }
-  // A deep mock answers every key with a function.
-  const parent = typeof transactionOf(prisma) === "object";
+  // Early in Prisma 7, a handle had no `$transaction`.
+  const method = read(prisma, "$transaction") ?? read(prisma, "$executeRawUnsafe");
+  if (typeof method !== "function") throw invalid("prisma", prisma, "pass a Prisma client");
   if (isCheckedHandle(prisma)) return checkedPrisma(prisma) as TxProvider<unknown, never>;
-  if (!parent && !read(prisma, "$connect")) throw foreignHandle(prisma);
-  if (!parent && pool === undefined) return checkedPrisma(prisma) as TxProvider<unknown, never>;
-  if (!parent && (!isPgPool(pool) || poolOf(prisma) !== pool)) {
+  // A deep mock answers every key with a function.
+  const isHandle = typeof transactionOf(prisma) === "object";
+  if (!isHandle && !read(prisma, "$connect")) throw foreignHandle(prisma);
+  if (!isHandle && pool === undefined) return checkedPrisma(prisma) as TxProvider<unknown, never>;
+  if (!isHandle && (!isPgPool(pool) || poolOf(prisma) !== pool)) {
     throw invalid(
       "pool",
       pool,
