@@ -1,25 +1,12 @@
 // The fault table: what a body does, what its caller is told, and what is then stored.
 import { trapTx } from "tackle";
 import { beforeAll, expect } from "vitest";
-import { deadlockOn } from "../support/deadlock.js";
-import { ignore } from "../support/helpers.js";
 import { schema } from "./schema.js";
-import { perform, performAll } from "./steps.js";
+import { boom, caught, deadlock, fail, inSavepoint, performAll, spoil } from "./steps.js";
 
-const boom = new Error("boom");
 const [pg, maria, sqlite] = [["PostgreSQL"], ["MariaDB"], ["SQLite"]];
 const servers = [...pg, ...maria];
 const all = [...servers, ...sqlite];
-
-// A step is an id to insert, a statement, or one of these.
-const fail = () => Promise.reject(boom);
-const caught = (step) => (t, tx) => perform(t, tx, step).catch(ignore);
-const inSavepoint =
-  (...steps) =>
-  (t, tx) =>
-    t.savepoint(tx, (inner) => performAll(t, inner, steps));
-const deadlock = (fatal?) => (t, tx) => deadlockOn((sql) => t.sql(tx, sql), t.other, { fatal });
-const spoil = (pattern, mode) => async (t) => void t.proxy.on(pattern, mode);
 
 const table = [
   ["a body that returns", all, [1, 2], "success", [1, 2]],
@@ -310,12 +297,12 @@ const verdicts = {
 
 const verdictOf = (error) => (error ? (verdicts[error.name] ?? "error") : "success");
 
-export function specifyVerdicts(t) {
+export function specifyVerdicts(t, rows = table) {
   beforeAll(async () => {
     for (const sql of schema[t.name]) await t.other.raw(sql);
   });
 
-  for (const [title, names, steps, verdict, stored] of table) {
+  for (const [title, names, steps, verdict, stored] of rows) {
     t.on(...names)(`${title} gives: ${verdict}`, async () => {
       const hooks = [];
       const [error] = await trapTx(t.client.provider, (tx, { afterCommit, afterRollback }) => {

@@ -74,6 +74,36 @@ describe("a real driver under a name that tackle does not know", () => {
       void t.proxy.on(/COMMIT/, "cut after");
       await expect(t.run((tx) => add(tx, 1))).rejects.toThrow(TxOutcomeUnknownError);
     });
+
+    const [servers, maria] = [["PostgreSQL", "MariaDB"], ["MariaDB"]];
+    for (const [names, sql, isCut, name] of [
+      [servers, "commit", true, "TxOutcomeUnknownError"],
+      [servers, "commit nonsense", false, "TxOutcomeUnknownError"],
+      [servers, "select 1", true, "TxAbortedError"],
+      [maria, "create table items (id integer)", false, "TxOutcomeUnknownError"],
+      [maria, "create temporary table t (id integer)", false, undefined],
+      [maria, "begin not atomic do 1; end", false, undefined],
+      [maria, "begin not atomic rollback; end", false, "TxOutcomeUnknownError"],
+      [maria, "call missing()", false, "TxAbortedError"],
+      [maria, "lock tables items write", false, undefined],
+    ]) {
+      t.on(...names)(`gives ${name ?? "success"} after ${sql}${isCut ? ", cut" : ""}`, async () => {
+        const [error] = await trapTx(useKnex(t.db), async (tx) => {
+          await add(tx, 1);
+          if (isCut) void t.proxy.on(new RegExp(sql), "cut after");
+          await tx.raw(sql).catch(ignore);
+        });
+        expect(error?.name).toBe(name);
+      });
+    }
+
+    t.onServers("has knex cancel a long statement on an abort", async () => {
+      const controller = new AbortController();
+      t.proxy.watch((text) => /sleep/.test(text) && setTimeout(() => controller.abort(boom), 50));
+      const cancel = vi.spyOn(t.db.client, "cancelQuery");
+      const running = t.run((tx) => tx.raw(t.sleep(20)), { signal: controller.signal });
+      expect([await rejectionOf(running), cancel.mock.calls.length]).toEqual([boom, 1]);
+    });
   });
 });
 
