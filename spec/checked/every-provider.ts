@@ -136,6 +136,27 @@ export function specifyChecked(t) {
       await t.run((tx) => t.add(tx, 1));
     });
 
+    it("stores nothing that the block of an openTx does later", async () => {
+      const controller = new AbortController();
+      await using tx = await openTx(t.client.provider, { signal: controller.signal });
+      controller.abort(boom);
+      for (let id = 1; id < 8; id++) await t.add(tx.handle, id).catch(ignore);
+      expect([await rejectionOf(tx.commit()), await t.stored()]).toEqual([boom, []]);
+    });
+
+    it("stores nothing that the block of a savepoint's openTx does later", async () => {
+      const controller = new AbortController();
+      await t.run(async (tx) => {
+        await using step = await openTx(t.client.savepoints(tx), { signal: controller.signal });
+        controller.abort(boom);
+        await sleep(30);
+        await t.add(step.handle, 1).catch(ignore);
+        expect(await rejectionOf(step.commit())).toBe(boom);
+        await t.add(tx, 9);
+      });
+      expect(await t.stored()).toEqual([9]);
+    });
+
     t.onServers("ends the wait for the pool", async () => {
       await t.run(async () => {
         const signal = AbortSignal.timeout(20);

@@ -114,6 +114,8 @@ export const faultsOfOurStatements = [
     [swallow(nested([lose])), 2, nested([3])],
     "unknown",
   ),
+  cell("a killed session", maria, [1, "kill connection_id()"], "error"),
+  cell("a cut SAVEPOINT", servers, [1, cut(/SAVEPOINT/, "after"), nested([2])], "error|aborted"),
   cell("a cut RELEASE", servers, [1, cut(/RELEASE/, "after")], "aborted"),
   cell(
     "a savepoint's cut RELEASE",

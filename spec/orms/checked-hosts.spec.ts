@@ -15,7 +15,7 @@ import { drizzle, Item, postgresJs, prisma, typeorm } from "./checked-libraries.
 
 const create = (client, id) => client.item.create({ data: { id } });
 
-eachProvider([typeorm, prisma], specifyUnawaited);
+eachProvider([typeorm, prisma, { ...drizzle, databases: ["SQLite"] }], specifyUnawaited);
 
 eachProvider([prisma], (t) => {
   it("keeps Prisma's time limit, as an ordinary failure", async () => {

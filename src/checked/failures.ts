@@ -35,15 +35,19 @@ export function isEchoOfFailure(error: unknown): boolean {
   return partsOf(error).some((part) => driverErrorOf(part).code === "25P02");
 }
 
+/** Prisma keeps only the code of a socket's error, and MikroORM only the message of pg's. */
+function isCopyOfLoss(part: unknown): boolean {
+  const name = text(part, "name") ?? "";
+  if (name.startsWith("PrismaClient")) return /^(EPIPE|ECONNRESET)$/.test(text(part, "code") ?? "");
+  if (name !== "DriverException") return false;
+  return findError(new Error(text(part, "message")), connectionLost) !== undefined;
+}
+
 function isConnectionLost(error: unknown): boolean {
   return partsOf(error).some((part) => {
     const marks = [text(part, "code"), text(part, "name")];
-    // MikroORM keeps only the message of an error that has no code.
-    const original = marks.includes("DriverException")
-      ? new Error(text(part, "message"))
-      : undefined;
     if (marks.some((mark) => lossMarks.includes(mark))) return true;
-    return findError(part, connectionLost) ?? findError(original, connectionLost);
+    return isCopyOfLoss(part) || findError(part, connectionLost) !== undefined;
   });
 }
 

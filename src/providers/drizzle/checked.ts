@@ -1,6 +1,8 @@
+import { type SQL, sql } from "drizzle-orm";
 import { tagRefusesLate } from "../../checked/handles.js";
 import { type LibraryBody, standardLevels, type Start } from "../../checked/library.js";
 import { isCheckedHandle, provideOn } from "../../checked/provider.js";
+import { queriesThrough } from "../../checked/queries.js";
 import { isObject, read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
 import type { TxOptions, TxProvider } from "../../tx/tx-types.js";
@@ -8,8 +10,8 @@ import type { TxOptions, TxProvider } from "../../tx/tx-types.js";
 /** A database or a transaction. Those for SQLite have `run` in place of `execute`. */
 interface Database {
   transaction(body: LibraryBody, config?: object): unknown;
-  execute?(text: string): unknown;
-  run?(text: string): unknown;
+  execute?(query: SQL): unknown;
+  run?(query: SQL): unknown;
 }
 
 const kindOf = (entity: unknown): string =>
@@ -40,8 +42,10 @@ export function checkedDrizzle(root: unknown, start?: Start): TxProvider<unknown
       const config = takesConfig ? configOf(options) : undefined;
       return config ? db.transaction(onOwnConnection, config) : db.transaction(onOwnConnection);
     },
-    execute: (handle, text) => (isSqlite ? handle.run?.(text) : handle.execute?.(text)),
+    execute: (handle, text) => handle[isSqlite ? "run" : "execute"]?.(sql.raw(text)),
     nesterOf: (handle) => (body) => handle.transaction((inner) => body(withCacheOf(handle, inner))),
+    // This is libsql's transaction.
+    queriesOf: (handle) => queriesThrough(read(read(handle, "session"), "tx"), "execute"),
     refusesLate: (handle) =>
       kindOf(handle) === "LibSQLTransaction" ||
       tagRefusesLate(read(read(handle, "session"), "client")),
