@@ -8,16 +8,16 @@ import type { TxOptions } from "../tx/tx-types.js";
 export type Send = (sql: string) => Promise<unknown>;
 
 /** A script that ends the transaction and does more is left to the engine, as any statement is. */
-const commands = {
+const commands = Object.entries({
   begin: /^(begin|start\s+transaction)\b/i,
   settings: /^set\s+transaction\b/i,
   commit: /^(commit|end)\b(?![^]*;\s*\S)/i,
   rollback: /^(rollback|abort)\b(?![^]*(\bto\b|;\s*\S))/i,
-};
+});
 
 export function commandIn(sql: string): string | undefined {
   const text = withoutPreamble(sql);
-  return Object.entries(commands).find(([, pattern]) => pattern.test(text))?.[0];
+  return commands.find((command) => command[1].test(text))?.[0];
 }
 
 /**
