@@ -57,7 +57,6 @@ export class Gate {
       else this.current = undefined;
       if (waiting && !judging) await waiting;
       if (!answer.failed) return result;
-      statement.onFailure?.(answer.error);
       // A statement that was cancelled fails with the reason for that.
       throw this.refuse?.() ?? answer.error;
     } finally {

@@ -45,8 +45,6 @@ export interface Statement {
   readonly responseIn?: (result: unknown) => unknown;
   /** Throws if whoever asked has stopped waiting, so that the statement must not be sent. */
   readonly checkWanted?: (() => void) | undefined;
-  /** Hears of the driver's error, where the stack leads to whoever awaits the statement. */
-  readonly onFailure?: (error: unknown) => void;
   /** Present if its rows flow at the pace of the body. */
   readonly flow?: Flow | undefined;
 }

@@ -183,6 +183,11 @@ eachDatabase((t) => {
     });
   });
 
+  it("blames no wrapper for the error that a savepoint's body gave to rollback()", async () => {
+    const body = (inner) => inner.rollback(new Error("first")).then(fail);
+    expect(await t.run((tx) => rejectionOf(withTx(useKnex(tx), body)))).toBe(boom);
+  });
+
   it("gives a savepoint for a config alone, as the root gives a transaction", async () => {
     await t.run(async (tx) => {
       const inner = await tx.transaction({ isolationLevel: "serializable" });
@@ -282,7 +287,8 @@ eachDatabase((t) => {
     });
 
     t.onServers("leaves a lost COMMIT unknown", async () => {
-      const body = (tx) => void t.proxy.on(/COMMIT/, "cut after") ?? add(tx, 1);
+      void t.proxy.on(/COMMIT/, "cut after");
+      const body = (tx) => add(tx, 1);
       await expect(wrapped(awaiting, body)).rejects.toThrow(TxOutcomeUnknownError);
     });
 

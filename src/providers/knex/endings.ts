@@ -75,8 +75,8 @@ export function takeOver(
   own.rollback = own.rollbackTo = (_connection, error) => {
     own._completed = true;
     // knex takes a rejection with `undefined` for a quiet rollback.
-    if (error !== undefined || caller?.hasThrown)
-      return rollback(transaction, error, false, settle);
+    const hasFailed = error !== undefined || caller?.hasThrown;
+    if (hasFailed) return rollback(transaction, error, false, settle);
     const isQuiet = own.doNotRejectOnRollback === true;
     return rollback(transaction, isQuiet ? undefined : new TxAbortedError(), isQuiet, settle);
   };

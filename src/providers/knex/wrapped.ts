@@ -100,9 +100,9 @@ function host(
       await tx.rollback();
     } finally {
       await ended.catch((error: unknown) => {
-        // The caller gets the body's error, and the engine's verdict.
-        const isNews = !holds(error, value) && isRolledBack(error);
-        if (isNews) reportStray("a wrapper of db.transaction", error);
+        // The caller gets the body's error and the engine's verdict. The body may have rolled back.
+        const isKnown = holds(error, value) || holds(transaction.ended?.error, error);
+        if (!isKnown && isRolledBack(error)) reportStray("a wrapper of db.transaction", error);
       });
     }
   }
