@@ -5,7 +5,7 @@ import base from "../../vitest.config.js";
 const specs = {
   core: ["spec/{errors,match,scope,trap,tx}/*.spec.ts", "spec/providers/knex/savepoints.spec.ts"],
   connection: [
-    "spec/connection/{verdicts,texts,behaviour,sqlite}.spec.ts",
+    "spec/connection/{verdicts,texts,answers,behaviour,sqlite}.spec.ts",
     "spec/providers/knex/{neighbours,options,other-drivers,outcomes,savepoints,server-ends-it,streams,wrappers}.spec.ts",
     "spec/ambient/sandbox.spec.ts",
   ],

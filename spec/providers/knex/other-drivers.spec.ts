@@ -97,6 +97,24 @@ describe("a real driver under a name that tackle does not know", () => {
       });
     }
 
+    t.on("SQLite")(
+      "counts DDL as a commit and refuses savepoints under Oracle's name",
+      async () => {
+        t.db.client.constructor.prototype.driverName = "oracledb";
+        const error = await rejectionOf(
+          t.run(async (tx) => {
+            await tx.raw("select 1");
+            await tx.raw("drop table if exists missing");
+            await withTx(useKnex(tx), ignore);
+          }),
+        );
+        expect([error.name, error.reason?.message]).toEqual([
+          "TxPartialCommitError",
+          expect.stringContaining("Oracle driver commits"),
+        ]);
+      },
+    );
+
     t.onServers("has knex cancel a long statement on an abort", async () => {
       const controller = new AbortController();
       t.proxy.watch((text) => /sleep/.test(text) && setTimeout(() => controller.abort(boom), 50));
