@@ -65,7 +65,7 @@ eachDatabase((t) => {
     it("gives up waiting when its own body opens the next one on the outer handle", async () => {
       t.connect({ acquireConnectionTimeout: 1000 });
       const running = t.run((tx) => savepoint(tx, () => savepoint(tx, ignore)));
-      await expect(running).rejects.toThrow("on the savepoint's handle");
+      await expect(running).rejects.toThrow(/on the savepoint's handle$/);
     });
 
     it("keeps the transaction from committing half of it", async () => {
