@@ -38,7 +38,8 @@ eachProvider([kysely], (t) => {
     async function poll(tx) {
       for (;;) await t.sql(tx, "select 1");
     }
-    await t.run((tx) => t.add(tx, 1).then(() => void (stopped = rejectionOf(poll(tx)))));
+    const body = (tx) => t.add(tx, 1).then(() => void (stopped = rejectionOf(poll(tx))));
+    await t.run((tx) => t.savepoint(tx, body));
     expect([await stopped, await t.stored()]).toEqual([expect.any(Error), [1]]);
   });
 

@@ -12,7 +12,7 @@ export function specifyUnawaited(t) {
   const failBesideChain = (tx) =>
     Promise.all([t.add(tx, 1).then(() => Promise.reject(boom)), addEach(tx, 2, 3, 4, 5, 6, 7)]);
 
-  it("commits after a chain of queries that the body did not await", async () => {
+  t.onServers("commits after a chain of queries that the body did not await", async () => {
     await t.run((tx) => void addEach(tx, 1, 2, 3, 4));
     expect(await t.stored()).toEqual([1, 2, 3, 4]);
   });

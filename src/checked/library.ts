@@ -19,7 +19,8 @@ export interface Library<Handle> {
   nesterOf?(handle: Handle): ((body: LibraryBody) => unknown) | undefined;
   /** Whether the handle is known to refuse statements once the library has begun to roll back. */
   refusesLate(handle: Handle): boolean;
-  queriesOf?(handle: Handle): Queries | undefined;
+  /** SQLite aborts nothing in silence, so if late statements are refused, only a savepoint needs this. */
+  queriesOf?(handle: Handle, isSavepoint: boolean): Queries | undefined;
 }
 
 export const standardLevels: readonly IsolationLevel[] = [

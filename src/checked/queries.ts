@@ -19,20 +19,24 @@ export class Queries {
   private refusal: Error | undefined;
   private failure: Failure;
 
-  async run(query: () => unknown, text?: unknown): Promise<unknown> {
+  private readonly onValue = (value: unknown): unknown => {
+    this.running.add(-1);
+    return value;
+  };
+
+  private readonly onError = (error: unknown): never => {
+    this.failure ??= { error };
+    this.running.add(-1);
+    throw error;
+  };
+
+  run(query: () => unknown, text?: unknown): Promise<unknown> {
     // TypeORM would lose count of its savepoints if it could not roll one back.
-    if (this.refusal && !(typeof text === "string" && text.startsWith("ROLLBACK"))) {
-      throw this.refusal;
-    }
+    const isRollback = typeof text === "string" && text.startsWith("ROLLBACK");
+    if (this.refusal && !isRollback) return Promise.reject(this.refusal);
+    const started = Promise.resolve(query());
     this.running.add(1);
-    try {
-      return await query();
-    } catch (error) {
-      this.failure ??= { error };
-      throw error;
-    } finally {
-      this.running.add(-1);
-    }
+    return started.then(this.onValue, this.onError);
   }
 
   /** Waits for them, and for those that they lead to. */

@@ -12,7 +12,7 @@ export class Running {
 
   add(change: 1 | -1): void {
     this.count += change;
-    if (this.count === 0) for (const listener of this.listeners.splice(0)) listener();
+    while (this.count === 0 && this.listeners.length > 0) this.listeners.shift()?.();
     this.outer?.add(change);
   }
 

@@ -137,7 +137,7 @@ export class Transaction<Handle> {
     }
     register(handle, this);
     this.handle = handle;
-    this.queries = this.session.library.queriesOf?.(handle);
+    this.queries = this.session.library.queriesOf?.(handle, this.parent !== undefined);
     await this.execute("SAVEPOINT");
   }
 

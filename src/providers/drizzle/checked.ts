@@ -45,7 +45,8 @@ export function checkedDrizzle(root: unknown, start?: Start): TxProvider<unknown
     execute: (handle, text) => handle[isSqlite ? "run" : "execute"]?.(sql.raw(text)),
     nesterOf: (handle) => (body) => handle.transaction((inner) => body(withCacheOf(handle, inner))),
     // This is libsql's transaction.
-    queriesOf: (handle) => queriesThrough(read(read(handle, "session"), "tx"), "execute"),
+    queriesOf: (handle, isSavepoint) =>
+      isSavepoint ? queriesThrough(read(read(handle, "session"), "tx"), "execute") : undefined,
     refusesLate: (handle) =>
       kindOf(handle) === "LibSQLTransaction" ||
       tagRefusesLate(read(read(handle, "session"), "client")),

@@ -28,8 +28,15 @@ export function checkedKysely<DB>(
       return builder.execute(body);
     },
     execute: (handle, text) => sql.raw(text).execute(handle),
-    queriesOf: (handle) => queriesThrough(handle.getExecutor(), "executeQuery"),
-    // Only the versions that refuse give a transaction this executor.
-    refusesLate: (handle) => handle.getExecutor().constructor.name.startsWith("NotCommitted"),
+    queriesOf(handle, isSavepoint) {
+      if (isSqlite && !isSavepoint && refusesLate(handle)) return undefined;
+      return queriesThrough(handle.getExecutor(), "executeQuery");
+    },
+    refusesLate,
   });
+}
+
+/** Only the versions that refuse give a transaction this executor. */
+function refusesLate<DB>(handle: Transaction<DB>): boolean {
+  return handle.getExecutor().constructor.name.startsWith("NotCommitted");
 }
