@@ -1,7 +1,7 @@
 // What users hang on a library's own transaction. Where it can, a spec also runs without tackle.
 import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
 import { setTimeout as sleep } from "node:timers/promises";
-import { openTx, TxAbortedError, withTx } from "tackle";
+import { openTx, TxAbortedError, TxPartialCommitError, withTx } from "tackle";
 import { ambient } from "tackle/ambient";
 import { describe, expect, it, vi } from "vitest";
 import { deferred, ignore, never, observe, rejectionOf, throwing } from "../support/helpers.js";
@@ -108,6 +108,22 @@ export function specifyOwnTransaction(t) {
   it("ends the library's whole call before the real COMMIT", async () => {
     t.client.wrap((original, body) => original(body).then(throwing(boom)));
     expect([await rejectionOf(t.run((tx) => t.add(tx, 1))), await t.stored()]).toEqual([boom, []]);
+    unwrap();
+  });
+
+  it("commits after all for a wrapper that then needs the connection, and tells of its throw", async () => {
+    const { root } = t.client;
+    t.client.wrap((original, body) =>
+      original(body)
+        .then(() => t.add(root, 5))
+        .then(throwing(boom)),
+    );
+    const error = await rejectionOf(t.run((tx) => t.add(tx, 1)));
+    expect([error, error.reason, await t.stored()]).toEqual([
+      expect.any(TxPartialCommitError),
+      boom,
+      [1, 5],
+    ]);
     unwrap();
   });
 

@@ -11,18 +11,25 @@ export async function deadlockOn(
 ) {
   await send("insert into items (id) values (2000)");
   const rival = await db.transaction();
+  const isPostgres = db.client.driverName === "pg";
   let blocked;
   try {
     // PostgreSQL picks whoever checks first.
-    if (db.client.driverName === "pg") await rival.raw("set local deadlock_timeout = '20s'");
+    if (isPostgres) await rival.raw("set local deadlock_timeout = '20s'");
     // MariaDB spares whoever has changed a table without transactions, and then whoever has written more.
     else {
       await rival.raw("create or replace temporary table ballast (id integer) engine = memory");
       await rival.raw("insert into ballast values (1)");
     }
     await rival("items").insert(Array.from({ length: 200 }, (_, index) => ({ id: 1000 + index })));
+    const pid = isPostgres && (await rival.raw("select pg_backend_pid() as id")).rows[0].id;
     blocked = rival("items").insert({ id: 2000 }).then();
     await sleep(30);
+    // PostgreSQL checks only once, so the rival must be waiting by then.
+    for (let tries = 0; pid && tries < 100; tries++) {
+      if (await db("pg_locks").where({ pid, granted: false }).first()) break;
+      await sleep(10);
+    }
     const running = send(fatal);
     alongside();
     await running;

@@ -39,6 +39,9 @@ interface Loan {
   readonly send: Send | undefined;
 }
 
+/** Milliseconds for which COMMIT is held back. A wrapper may be waiting for its connection or locks. */
+const patience = 1000;
+
 const done = Promise.resolve();
 const ignore = (): undefined => undefined;
 
@@ -227,8 +230,13 @@ export class OwnTransaction {
   /** Only the body's COMMIT is held back. A wrapper may have opened a transaction for itself. */
   private async commit(): Promise<void> {
     const transaction = this.begun();
-    const isHeld = this.phase === "closing" || transaction.parent !== undefined;
-    if (!isHeld || transaction.ending) await transaction.commit();
+    if (transaction.parent && !transaction.ending) return;
+    if (this.phase !== "closing" || transaction.ending) return await transaction.commit();
+    // The verdict is kept for `Tx`, which calls a failure after a commit a partial commit.
+    const end = (): unknown =>
+      this.failure ? this.rollBack() : transaction.commit().catch(ignore);
+    const timer = setTimeout(end, patience);
+    transaction.onEnd(() => clearTimeout(timer));
   }
 
   /** Its verdict is kept for `Tx.rollback`, where no library can wrap or drop it. */
