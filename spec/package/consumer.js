@@ -16,11 +16,20 @@ export async function run(cwd, command, ...args) {
   }
 }
 
-/** An empty project outside the checkout, with tackle installed from `source`, and the programs. */
-export async function createConsumer(folder, source) {
+const installs = new Map();
+
+async function install(folder, source) {
   mkdirSync(folder);
   writeFileSync(join(folder, "package.json"), '{ "type": "module" }');
   await run(folder, "npm", "install", source);
+  return folder;
+}
+
+/** An empty project outside the checkout, with tackle installed from `source`, and the programs. */
+export async function createConsumer(folder, source) {
+  // An install takes seconds, so each source has one, which is copied.
+  if (!installs.has(source)) installs.set(source, install(`${folder} original`, source));
+  cpSync(await installs.get(source), folder, { recursive: true });
   cpSync(join(root, "spec/package/programs"), folder, { recursive: true });
   return folder;
 }

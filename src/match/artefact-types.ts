@@ -11,7 +11,8 @@ export interface Matcher<Match = unknown, Covered = never> {
   readonly "~types"?: { readonly match: Match; readonly covers: (covered: Covered) => void };
 }
 
-export type Primitive = string | number | boolean | bigint | symbol | null | undefined;
+// Not exported: the compiler then writes it out in users' declarations, where it has no name.
+type Primitive = string | number | boolean | bigint | symbol | null | undefined;
 
 /** A plain object of primitives and of further shapes, such as `{ response: { status: 404 } }`. */
 export interface Shape {
@@ -75,7 +76,7 @@ type InnerLevels<S> = {
 export type Artefacts<A extends readonly unknown[]> = A &
   (readonly Artefact[] | { [Index in keyof A]: AsArtefact<A[Index]> });
 
-export type PrimitiveOf<A> = A extends StringConstructor
+type PrimitiveOf<A> = A extends StringConstructor
   ? string
   : A extends NumberConstructor
     ? number
@@ -85,7 +86,7 @@ export type PrimitiveOf<A> = A extends StringConstructor
         ? bigint
         : symbol;
 
-export type PrimitiveClass =
+type PrimitiveClass =
   | StringConstructor
   | NumberConstructor
   | BooleanConstructor

@@ -1,5 +1,5 @@
 // What `exhaustive` counts as having a rule. Where a type cannot tell, it counts nothing.
-import type { Matcher, MatchOf, Primitive } from "./artefact-types.js";
+import type { Matcher, MatchOf } from "./artefact-types.js";
 import type { AnyClass } from "./instance.js";
 
 /**
@@ -44,6 +44,9 @@ type IsWide<T> = string extends T
       : symbol extends T
         ? true
         : IsUnion<T>;
+
+/** A copy, as the one for artefacts must stay unexported. */
+type Primitive = string | number | boolean | bigint | symbol | null | undefined;
 
 /**
  * Whether a member of a shape is wide, or holds one that is. A third level counts as wide: a

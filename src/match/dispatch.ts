@@ -8,6 +8,7 @@ import { holds } from "./walk.js";
 export function dispatch(rules: Rules, thrown: unknown, context?: unknown): unknown {
   const found = search(rules, thrown);
   if (!found?.handler) throw thrown;
+  // `failuresBeside` makes the first test too, but most errors hold nothing and can save the call.
   const isAllHeard = found.held?.length === 0 || isObserved();
   const unheard = isAllHeard ? noFailures : failuresBeside(rules, thrown, found);
   return handle(found, thrown, context, unheard);
@@ -50,7 +51,7 @@ function handleLater(result: PromiseLike<unknown>, ...caught: Stopped): unknown 
 /** Observers hear after the handler, because one that throws the same value has not stopped it. */
 function handlerFailed(failure: unknown, ...[thrown, match, context, unheard]: Stopped): never {
   if (!Object.is(failure, thrown)) {
-    stopped(thrown, match, context, holds(failure, thrown) ? [] : unheard);
+    stopped(thrown, match, context, holds(failure, thrown) ? noFailures : unheard);
   }
   throw failure;
 }

@@ -52,3 +52,5 @@ export const provider = defineProvider({
 export const opened = openTx(provider);
 export const joined = ambient(provider).join(() => 1);
 export const sandbox = ambient(provider).sandbox();
+export const refinedBy = <Code extends string>(code: Code) => when(Error, { code });
+export const trappedBy = <Code extends string>(code: Code) => trap(() => 1, { code });
