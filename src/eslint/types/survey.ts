@@ -91,7 +91,9 @@ export const surveyOf = perProgram((program): Survey => {
   function compare(member: ts.Node, value: ts.Node): void {
     const key = lastName(member);
     if (key === "constructor") compared.push(value);
-    else if (key === "name" || key === "code") comparisons.push({ key, value });
+    if (key !== "name" && key !== "code") return;
+    // Only a literal, or what is spelt like a constant or a class, is worth asking the type of.
+    if (/^["'`\d]|\b[A-Z]/.test(value.getText())) comparisons.push({ key, value });
   }
 
   function visitDeclaration(node: ts.Node): void {
