@@ -23,7 +23,10 @@ const layers = {
 };
 
 /** The only values that src/ imports from Node and from other packages. */
-const runtimeImports = { ambient: "node:async_hooks$", providers: "(kysely|node:async_hooks)$" };
+const runtimeImports = {
+  ambient: "node:async_hooks$",
+  providers: "(kysely|drizzle-orm|node:async_hooks)$",
+};
 
 const others = (layer, allowed) =>
   Object.keys(layers).filter((name) => name !== layer && !allowed.includes(name));
