@@ -55,7 +55,7 @@ const importRules = Object.entries(layers).map(([layer, allowed]) => ({
 }));
 
 export default defineConfig(
-  { ignores: ["dist", "reports", ".stryker-tmp", "spec/orms/generated"] },
+  { ignores: ["dist", ".types", "reports", ".stryker-tmp", "spec/orms/generated"] },
   eslint.configs.recommended,
   tseslint.configs.strictTypeChecked,
   {

@@ -1,25 +1,39 @@
+import { execFileSync } from "node:child_process";
+import { createRequire } from "node:module";
 import { defineConfig } from "tsup";
 
-export default defineConfig({
-  entry: {
-    index: "src/index.ts",
-    sql: "src/sql/index.ts",
-    knex: "src/providers/knex/index.ts",
-    pg: "src/providers/pg/index.ts",
-    mysql2: "src/providers/mysql2/index.ts",
-    kysely: "src/providers/kysely/index.ts",
-    drizzle: "src/providers/drizzle/index.ts",
-    prisma: "src/providers/prisma/index.ts",
-    provider: "src/checked/index.ts",
-    eslint: "src/eslint/index.ts",
-    ambient: "src/ambient/index.ts",
-    http: "src/http/index.ts",
-    express: "src/http/adapters/express.ts",
-    fastify: "src/http/adapters/fastify.ts",
-    koa: "src/http/adapters/koa.ts",
-    hono: "src/http/adapters/hono.ts",
-    nest: "src/http/adapters/nest.ts",
-  },
+const entry = {
+  index: "src/index.ts",
+  sql: "src/sql/index.ts",
+  knex: "src/providers/knex/index.ts",
+  pg: "src/providers/pg/index.ts",
+  mysql2: "src/providers/mysql2/index.ts",
+  kysely: "src/providers/kysely/index.ts",
+  drizzle: "src/providers/drizzle/index.ts",
+  prisma: "src/providers/prisma/index.ts",
+  provider: "src/checked/index.ts",
+  eslint: "src/eslint/index.ts",
+  ambient: "src/ambient/index.ts",
+  http: "src/http/index.ts",
+  express: "src/http/adapters/express.ts",
+  fastify: "src/http/adapters/fastify.ts",
+  koa: "src/http/adapters/koa.ts",
+  hono: "src/http/adapters/hono.ts",
+  nest: "src/http/adapters/nest.ts",
+};
+
+/** From source, tsup would run the compiler anew for each entry's folder, and take thrice as long. */
+function emitDeclarations(): Record<string, string> {
+  const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
+  execFileSync(process.execPath, [tsc, "-p", "tsconfig.build.json"], { stdio: "inherit" });
+  const declarationOf = (source: string): string => source.replace(/^src(.*)ts$/, ".types$1d.ts");
+  return Object.fromEntries(
+    Object.entries(entry).map(([name, source]) => [name, declarationOf(source)]),
+  );
+}
+
+export default defineConfig((flags) => ({
+  entry,
   format: ["esm", "cjs"],
   target: "es2022",
   platform: "neutral",
@@ -36,6 +50,9 @@ export default defineConfig({
   cjsInterop: true,
   // Tree shaking has set `module.exports` already, and cjsInterop would set it to undefined.
   plugins: [{ name: "interop-once", renderChunk: (_code, chunk) => void delete chunk.exports }],
-  // Consumers whose `lib` is ES2022 have no `Disposable`.
-  dts: { banner: '/// <reference lib="esnext.disposable" />' },
-});
+  dts: flags.dts !== false && {
+    entry: emitDeclarations(),
+    // Consumers whose `lib` is ES2022 have no `Disposable`.
+    banner: '/// <reference lib="esnext.disposable" />',
+  },
+}));

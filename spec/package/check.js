@@ -38,7 +38,7 @@ async function typeCheck(folder, version, program, ...flags) {
 describe("the tarball", () => {
   it("holds only what users need", () => {
     const needed =
-      /^(dist\/[\w-]+\.(c?js|d\.c?ts)|docs\/[\w-]+\.md|examples\/[\w/.-]+\.ts|README\.md|CHANGELOG\.md|LICENSE|package\.json)$/;
+      /^(dist\/[\w.-]+\.(c?js|d\.c?ts)|docs\/[\w-]+\.md|examples\/[\w/.-]+\.ts|README\.md|CHANGELOG\.md|LICENSE|package\.json)$/;
     assert.deepEqual(
       packed.files.filter(({ path }) => !needed.test(path)),
       [],
