@@ -227,7 +227,7 @@ describe("a transaction() that", () => {
     ]);
   });
 
-  it("nests in one that is open, as TypeORM's does on SQLite, is an error that harms no other", async () => {
+  it("nests in one that is open is an error that harms no other", async () => {
     const handle = connect();
     async function nested(body) {
       db.exec("savepoint own");
@@ -243,7 +243,7 @@ describe("a transaction() that", () => {
       await add(tx, 1);
       return await second;
     });
-    expect(refusal.message).toContain("gave the handle of one that is open");
+    expect(refusal.message).toContain("gave the connection of one that is open");
     expect([body.mock.calls, stored()]).toEqual([[], [1]]);
   });
 

@@ -1,8 +1,10 @@
 // The manual's recipes as they are printed, and the libraries that it only names.
 import { readFileSync } from "node:fs";
 import { MikroORM, EntitySchema } from "@mikro-orm/postgresql";
+import Database from "better-sqlite3";
 import { TxAbortedError, withTx } from "tackle";
 import { defineProvider } from "tackle/provider";
+import { DataSource } from "typeorm";
 import { expect, it, onTestFinished } from "vitest";
 import { boom } from "../checked/faults.js";
 import { eachProvider } from "../support/each-provider.js";
@@ -39,6 +41,22 @@ eachProvider([postgresJs, typeorm], (t) => {
     if (t.library === "postgres.js") await expect(level).rejects.toThrow("does not honour");
     else expect(await level).toEqual([{ transaction_isolation: "serializable" }]);
   });
+});
+
+it("TypeORM on SQLite runs transactions in turn, and is refused one that overlaps", async () => {
+  const source = new DataSource({ type: "better-sqlite3", database: ":memory:", driver: Database });
+  await (await source.initialize()).query("create table items (id integer)");
+  onTestFinished(() => source.destroy());
+  const provider = recipes(defineProvider, undefined, source).TypeORM;
+  const add = (id) => (manager) => manager.query(`insert into items values (${id})`);
+
+  const refusal = await withTx(provider, async (manager) => {
+    await add(1)(manager);
+    return await rejectionOf(withTx(provider, add(2)));
+  });
+  await withTx(provider, add(3));
+  expect(refusal.message).toContain("run them in turn");
+  expect(await source.query("select id from items")).toEqual([{ id: 1 }, { id: 3 }]);
 });
 
 eachProvider([postgresJs], (t) => {

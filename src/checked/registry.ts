@@ -1,4 +1,4 @@
-// The open transaction of each handle.
+// The open transaction of each handle, and of whatever else stands for its connection.
 import { isObject } from "../errors/inspect.js";
 import { currentHandleOf } from "../tx/context.js";
 import type { Transaction } from "./transaction.js";

@@ -130,15 +130,21 @@ export class Transaction<Handle> {
   }
 
   private async prepare(handle: Handle): Promise<void> {
-    this.isInAnother = !this.parent && transactionOf(handle)?.isEnding === false;
-    if (this.isInAnother) {
-      const mend = "give each its own connection, or run them in turn, as TypeORM needs on SQLite";
-      throw misuse("transaction() gave the handle of one that is open", mend);
-    }
-    register(handle, this);
     this.handle = handle;
     this.queries = this.session.library.queriesOf?.(handle, this.parent !== undefined);
+    if (!this.parent) this.claim(this.queries ?? handle);
+    register(handle, this);
     await this.execute("SAVEPOINT");
+  }
+
+  /** TypeORM on SQLite makes a new handle each time, but they all send their queries the same way. */
+  private claim(connection: unknown): void {
+    this.isInAnother = transactionOf(connection)?.isEnding === false;
+    if (this.isInAnother) {
+      const mend = "give each its own, or run them in turn, as TypeORM needs on SQLite";
+      throw misuse("transaction() gave the connection of one that is open", mend);
+    }
+    register(connection, this);
   }
 
   private execute(command: string): PromiseLike<unknown> {
