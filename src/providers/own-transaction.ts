@@ -127,7 +127,7 @@ export class OwnTransaction {
       let checkedBody: LibraryBody | undefined;
 
       const callback = async (given: Given): Promise<unknown> => {
-        if (checkedBody) return await checkedBody(given);
+        if (checkedBody) return checkedBody(given);
         // A wrapper that calls back at once, or with a handle of ours, has opened nothing to commit.
         const isNew = hasStarted && !txContextOf(given);
         const place = isNew ? await call.placeOf(given) : "in no transaction";
@@ -231,7 +231,7 @@ export class OwnTransaction {
   private async commit(): Promise<void> {
     const transaction = this.begun();
     if (transaction.parent && !transaction.ending) return;
-    if (this.phase !== "closing" || transaction.ending) return await transaction.commit();
+    if (this.phase !== "closing" || transaction.ending) return transaction.commit();
     // The verdict is kept for `Tx`, which calls a failure after a commit a partial commit.
     const end = (): unknown =>
       this.failure ? this.rollBack() : transaction.commit().catch(ignore);

@@ -46,8 +46,9 @@ export function useDrizzle<Db extends DrizzleDatabase | DrizzleSqliteDatabase>(
 ): TxProvider<DrizzleTransaction<Db>, Db>;
 export function useDrizzle(db: unknown): TxProvider<unknown, unknown> {
   const session = read(db, "session");
-  if (!driverOf(session) || isCheckedHandle(db))
+  if (!driverOf(session) || isCheckedHandle(db)) {
     return checkedDrizzle(db) as TxProvider<unknown, never>;
+  }
   const lend = lenderOf(read(session, "client"));
   if (!lend && !parentOf(db)) {
     throw invalid(

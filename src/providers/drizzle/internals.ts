@@ -38,8 +38,9 @@ export function begin(
   options: TxOptions,
   nested: Nested,
 ): Promise<Tx<Database>> {
-  if (isCheckedHandle(db))
+  if (isCheckedHandle(db)) {
     return Promise.resolve(checkedDrizzle(db).begin(options) as Tx<Database>);
+  }
   const own = new OwnTransaction(options);
   const pool = db.session.client;
   const method = driverOf(db.session) === "pg" ? "connect" : "getConnection";

@@ -1,7 +1,6 @@
 import type { Kysely, Transaction as KyselyTransaction } from "kysely";
 import { transactionOf } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
-import { read } from "../../errors/inspect.js";
 import type { TxOptions, TxProvider } from "../../tx/tx-types.js";
 import { withTx } from "../../tx/with-tx.js";
 import { catchCall } from "../replace-method.js";
