@@ -1,6 +1,6 @@
 // What the plugin adds to typescript-eslint's recommendedTypeChecked, and how that grows with size.
-// Each run is a process of its own, timed by the CPU that it uses. The time inside the rules is
-// ESLint's figure, by the clock, and so needs a quiet machine.
+// Each run is a process of its own, timed by the CPU that it uses. Two processes differ by noise
+// too, so the bare one then runs tackle's rules alone, on the types that it has worked out.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
@@ -12,27 +12,52 @@ const size = Number(process.env.BENCH_LINES ?? 100_000);
 const rounds = Number(process.env.BENCH_ROUNDS ?? 1);
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
-/** Lints a folder, and prints the seconds in all, those inside tackle's rules, and its reports. */
+function cpuSeconds() {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1e6;
+}
+
+let inRules = 0;
+function timed(work) {
+  return (argument) => {
+    const start = cpuSeconds();
+    const result = work(argument);
+    inRules += cpuSeconds() - start;
+    return result;
+  };
+}
+
+function timeRule(rule) {
+  const create = timed(rule.create);
+  rule.create = (context) =>
+    Object.fromEntries(Object.entries(create(context)).map(([name, on]) => [name, timed(on)]));
+}
+
+/** Lints a folder, and prints its seconds, those that tackle's rules take after it, and the reports. */
 async function lint(cwd, side) {
   const { ESLint } = await import("eslint");
   const { default: tseslint } = await import("typescript-eslint");
-  const overrideConfig = [
-    ...tseslint.configs.recommendedTypeChecked,
-    { languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: cwd } } },
-  ];
-  if (side === "tackle") {
-    const { default: tackle } = await import("../../dist/eslint.js");
-    overrideConfig.push(tackle.configs.recommendedTypeChecked);
+  const { default: tackle } = await import("../../dist/eslint.js");
+  const parserOptions = {
+    projectService: true,
+    tsconfigRootDir: cwd,
+    disallowAutomaticSingleRunInference: true,
+  };
+  async function reportsOf(...configs) {
+    const overrideConfig = [...configs, { files: ["**/*.ts"], languageOptions: { parserOptions } }];
+    const eslint = new ESLint({ cwd, overrideConfigFile: true, overrideConfig });
+    const results = await eslint.lintFiles(["**/*.ts"]);
+    return results.flatMap(({ messages }) => messages.map(({ ruleId }) => ruleId));
   }
-  const eslint = new ESLint({ cwd, overrideConfigFile: true, overrideConfig, stats: true });
-  const results = await eslint.lintFiles(["**/*.ts"]);
-  const { user, system } = process.cpuUsage();
-  const inRules = results
-    .flatMap(({ stats }) => Object.entries(stats.times.passes[0].rules))
-    .filter(([name]) => name.startsWith("tackle/"))
-    .reduce((sum, [, { total }]) => sum + total, 0);
-  const reports = results.flatMap(({ messages }) => messages.map(({ ruleId }) => ruleId));
-  console.log(JSON.stringify({ all: (user + system) / 1e6, inRules: inRules / 1e3, reports }));
+
+  const [theirs, ours] = [tseslint, tackle].map(({ configs }) => configs.recommendedTypeChecked);
+  const reports = await reportsOf(...theirs, side === "tackle" ? ours : {});
+  const all = cpuSeconds();
+  if (side === "bare") {
+    Object.values(tackle.rules).forEach(timeRule);
+    reports.push(...(await reportsOf(tseslint.configs.base, ours)));
+  }
+  console.log(JSON.stringify({ all, inRules, reports }));
 }
 
 function measure(wanted) {
@@ -42,20 +67,19 @@ function measure(wanted) {
     const runs = { bare: [], tackle: [] };
     for (let round = 0; round < rounds; round++) {
       for (const side of round % 2 ? ["tackle", "bare"] : ["bare", "tackle"]) {
-        const output = execFileSync(process.execPath, [process.argv[1], folder, side]);
-        const run = JSON.parse(output);
-        const expected = Array(side === "tackle" ? unhandled : 0).fill("tackle/handled-throws");
-        assert.deepEqual(run.reports, expected);
+        const run = JSON.parse(execFileSync(process.execPath, [process.argv[1], folder, side]));
+        assert.deepEqual(run.reports, Array(unhandled).fill("tackle/handled-throws"));
         runs[side].push(run);
       }
     }
     const of = (side, figure) => median(runs[side].map((run) => run[figure]));
-    const [bare, all, inRules] = [of("bare", "all"), of("tackle", "all"), of("tackle", "inRules")];
+    const [bare, all, own] = [of("bare", "all"), of("tackle", "all"), of("bare", "inRules")];
     console.log(
       `${lines} lines: ${all.toFixed(1)} s of CPU with tackle / ${bare.toFixed(1)} s without = ` +
-        `${(all / bare).toFixed(2)}×; ${inRules.toFixed(2)} s inside tackle's rules`,
+        `${(all / bare).toFixed(2)}×; tackle's rules alone ${own.toFixed(2)} s = ` +
+        `${((100 * own) / bare).toFixed(1)}%`,
     );
-    return { bare, all, inRules };
+    return { bare, all, own };
   } finally {
     rmSync(folder, { recursive: true });
   }
@@ -67,5 +91,5 @@ if (process.argv[2]) {
   const [small, large] = [measure(size / 10), measure(size)];
   console.log(`The larger project ${large.all / large.bare <= 1.1 ? "meets" : "MISSES"} 1.1×`);
   const growth = (figure) => `${(large[figure] / small[figure]).toFixed(1)}×`;
-  console.log(`Ten times the size: ${growth("inRules")} inside the rules, ${growth("all")} in all`);
+  console.log(`Ten times the size: ${growth("own")} in tackle's rules, ${growth("all")} in all`);
 }
