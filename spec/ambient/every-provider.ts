@@ -45,7 +45,7 @@ export function specifyAmbient(t) {
 
   it("refuses work that the body leaves behind, unless it is outside", async () => {
     const end = deferred();
-    const [left, nested, kept] = await withTx(store, () => [
+    const [left, nested, kept] = await withTx(store, async () => [
       rejectionOf(end.promise.then(() => add(1))),
       rejectionOf(end.promise.then(() => withTx(store, ignore))),
       store.outside(() => end.promise.then(() => add(2))),
