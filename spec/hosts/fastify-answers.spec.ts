@@ -7,7 +7,14 @@ import { describe, expect, it, onTestFinished } from "vitest";
 import { listen } from "../support/frameworks.js";
 import { ignore, never, NotFound, throwing } from "../support/helpers.js";
 import { handlers, newest, oldest } from "./compare.js";
-import { failingOnSend, keyOnReply, slowOnSend, wrappers } from "./fastify-hooks.js";
+import {
+  failingOnSend,
+  keyOnReply,
+  refusals,
+  slowOnSend,
+  waitsUnlessError,
+  wrappers,
+} from "./fastify-hooks.js";
 
 const mount = (chain) => errorHandler(chain, { log: ignore });
 const passAll = mount(tackle(when(() => true)).rethrow());
@@ -22,6 +29,8 @@ const answerers = {
     sleep(5).then(() => reply.code(404).send("no")),
   "a hand-written async handler that returns its body": async (_error, _request, reply) =>
     sleep(5).then(() => reply.code(404) && "no"),
+  "a hand-written handler that sends from a callback": (...args) =>
+    void setTimeout(byHand, 5, ...args),
   "a problem": mount(handlers),
   "a slow problem": onMissing(() => sleep(5, problem(404))),
   "an empty Response": onMissing(() => new Response(null, { status: 404 })),
@@ -100,6 +109,27 @@ describe.each([
     });
   });
 
+  it.each(Object.keys(refusals))(
+    "keeps a request from the route if a hook %s under a wrapper of send that waits for answers",
+    async (how) => {
+      const ran = [];
+      const route = async () => ran.push("route");
+      const setUp = (app) =>
+        waitsUnlessError(app).addHook("preHandler", refusals[how](new NotFound()));
+      expect([(await ask({ setUp, route })).status, ran]).toEqual([500, []]);
+      for (const root of [answerers["a problem"], answerers["the context"]])
+        expect([(await ask({ root, setUp, route })).status, ran]).toEqual([404, []]);
+    },
+  );
+
+  it("answers on a reply that has trailers", async () => {
+    const timing = version === "4.0" ? () => "db" : async () => "db";
+    const route = (_request, reply) => missing(reply.trailer("server-timing", timing));
+    const withLength = new Response("no", { status: 404, headers: { "content-length": "2" } });
+    for (const root of [byHand, mount(handlers), onMissing(() => withLength)])
+      expect((await ask({ root, route })).status).toBe(404);
+  });
+
   it.each(["onRequest", "preParsing", "preValidation", "preHandler"])(
     "stops at a non-error that %s passes to done() before it calls done() again",
     async (hook) => {
@@ -172,6 +202,13 @@ describe.each([
       status: 404,
       sends: 1,
     });
+  });
+
+  it("leaves Fastify's last answer whole when an onSend hook sets a header that Node refuses", async () => {
+    const setUp = (app) =>
+      app.addHook("onSend", async (_request, reply) => void reply.header("x-name", "日本"));
+    for (const root of [undefined, mount(handlers)])
+      expect(JSON.parse((await ask({ root, setUp })).body).code).toBe("ERR_INVALID_CHAR");
   });
 
   it("answers a handlerTimeout through a slow onSend hook", async () => {

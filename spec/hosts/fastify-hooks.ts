@@ -9,7 +9,7 @@ export const slowOnSend = (app) => app.addHook("onSend", (_req, _reply, body) =>
 const wrapSend = (wrapper) => (app) =>
   app.addHook("onRequest", async (_request, reply) => {
     const send = reply.send.bind(reply);
-    reply.send = (payload) => wrapper(() => send(payload), reply);
+    reply.send = (payload) => wrapper(() => send(payload), reply, payload);
   });
 
 export const wrappers = {
@@ -18,6 +18,17 @@ export const wrappers = {
   "looks at sent, and waits": wrapSend(
     (send, reply) => (reply.sent || sleep(5).then(() => void send())) && reply,
   ),
+};
+
+/** As a cache that stores each answer before it is sent, and no error. */
+export const waitsUnlessError = wrapSend((send, reply, payload) =>
+  payload instanceof Error ? send() : sleep(5).then(() => void send()) && reply,
+);
+
+/** Hooks that refuse a request, and then let Fastify go on if it will. */
+export const refusals = {
+  "sends an error and returns": (error) => async (_request, reply) => void reply.send(error),
+  "calls done() twice": (error) => (_request, _reply, done) => void [done(error), done()],
 };
 
 export function keyOnReply(app) {

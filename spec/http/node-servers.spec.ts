@@ -148,12 +148,16 @@ describe.each([
       ),
   ],
 ])("%s over HTTP/2", (_name, create) => {
-  async function ask(handlers, route = throwing(missing)) {
+  async function open(handlers, route) {
     const server = await create(handlers, route);
     await once(server.listen(0, "127.0.0.1"), "listening");
     const session = http2.connect(`http://127.0.0.1:${server.address().port}`);
     onTestFinished(() => void session.destroy(void server.close()));
-    const stream = session.request({ ":path": "/" });
+    return session.request({ ":path": "/" });
+  }
+
+  async function ask(handlers, route = throwing(missing)) {
+    const stream = await open(handlers, route);
     const [[headers], body] = await Promise.all([once(stream, "response"), text(stream)]);
     return [headers[":status"], body];
   }
@@ -168,6 +172,19 @@ describe.each([
     const route = (res) => sleep(20, res.write("half")).then(throwing(missing));
     await expect(ask(notFound, route)).rejects.toThrow("NGHTTP2_INTERNAL_ERROR");
     expect(logged).toEqual([missing]);
+  });
+
+  it("logs a 5xx that a handler gives through its context after the client has left", async () => {
+    const unavailable = onMissing(async (_error, context) => {
+      if (context.reply) await context.reply.code(503).send("later");
+      else context.status = 503;
+    });
+    const stream = await open(unavailable, async (res) => {
+      stream.close();
+      await once(res, "close");
+      throw missing;
+    });
+    await vi.waitFor(() => expect(logged).toEqual([missing]), 5000);
   });
 
   it("passes on a fetched response", async () => {

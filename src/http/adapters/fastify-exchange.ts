@@ -33,6 +33,10 @@ export class FastifyExchange extends NodeExchange {
     if (this.res.headersSent || !this.reservation.answered()) super.abort();
   }
 
+  protected override setLength(): void {
+    // Fastify sets it after the onSend hooks, unless the reply has trailers and so needs chunks.
+  }
+
   protected override end(status: number, body: Buffer | string): void {
     const { reply, reservation } = this;
     reply.code(status);

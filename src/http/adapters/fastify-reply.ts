@@ -1,5 +1,6 @@
 import type { FastifyReply } from "fastify";
 import { read } from "../../errors/inspect.js";
+import { isClosed } from "./node-exchange.js";
 
 /**
  * Who may send. To everyone else, `reply.sent` is true.
@@ -84,6 +85,16 @@ export class Reservation {
     return read(reason, "code") !== "FST_ERR_HANDLER_TIMEOUT";
   }
 
+  /**
+   * Starts on the answer, at once unless `send` is wrapped. The reply must be open while a wrapper
+   * waits, so first the code that failed must find it sent, and stop.
+   */
+  begin(respond: () => unknown): unknown {
+    if (!this.isWrapped) return this.lend(respond);
+    this.guard();
+    return new Promise((resolve) => setImmediate(resolve)).then(() => this.lend(respond));
+  }
+
   /** Runs the handler's code, and keeps the reply afterwards unless that has ended it. */
   lend<T>(work: () => T): T {
     const { isLent } = this;
@@ -137,7 +148,7 @@ export class Reservation {
         if (this.turn === "anyone") this.taken();
         resolve();
       };
-      if (raw.destroyed) onClose();
+      if (isClosed(raw)) onClose();
       else raw.once("finish", resolve).once("close", onClose);
     }));
   }

@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
-import { read } from "../../errors/inspect.js";
+import { isObject, read } from "../../errors/inspect.js";
 import { isThenable } from "../../match/attempt.js";
 import type { Chain } from "../../match/handler-types.js";
 import { Responder } from "../respond.js";
@@ -66,16 +66,15 @@ export function errorHandler(
           responder.failBeside(failure);
         }
       };
-      // The reply is open while an async handler works, so first the code that failed must stop.
-      if (isNextHandlerAsync(reservation)) setImmediate(handOver);
+      // The reply is open while the next handler works, so first the code that failed must stop.
+      if (nextHandlerMayWait(reservation)) setImmediate(handOver);
       else handOver();
     }
 
-    const result = reservation.lend(() => responder.respond());
-    if (rejection) return rejection;
+    const result = reservation.begin(() => responder.respond());
     // Fastify sends an empty answer if this resolves while the reply looks unanswered.
-    if (!isThenable(result)) return reservation.over();
-    return Promise.resolve(result).then(() => reservation.over());
+    if (!isThenable(result)) return rejection ?? reservation.over();
+    return Promise.resolve(result).then(() => rejection ?? reservation.over());
   };
 }
 
@@ -86,8 +85,10 @@ class NotingExchange extends FastifyExchange {
   }
 }
 
-function isNextHandlerAsync(reservation: Reservation): boolean {
-  return read(read(reservation.position(), "func"), Symbol.toStringTag) === "AsyncFunction";
+/** Any handler may but the last, Fastify's own. Each inherits from the one that comes after it. */
+function nextHandlerMayWait(reservation: Reservation): boolean {
+  const next = reservation.position();
+  return isObject(next) && read(Object.getPrototypeOf(next), "func") !== undefined;
 }
 
 /**

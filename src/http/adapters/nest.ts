@@ -52,7 +52,7 @@ export function exceptionFilter(
       const reservation = new Reservation(response as FastifyReply);
       // The host was made for this one exception, and is how a handler reaches the reply.
       args[1] = viewOf(reservation);
-      return reservation.lend(() => respond(thrown, host, new FastifyExchange(reservation)));
+      return reservation.begin(() => respond(thrown, host, new FastifyExchange(reservation)));
     },
   };
 }

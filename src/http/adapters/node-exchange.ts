@@ -56,6 +56,11 @@ export class NodeExchange implements Exchange {
     return undefined;
   }
 
+  protected setLength(status: number, body: Buffer | string): void {
+    if (status === 204 || status === 304) this.store.removeHeader("content-length");
+    else this.store.setHeader("content-length", String(Buffer.byteLength(body)));
+  }
+
   /** Sends the status and the body in the framework's way, once the headers are set. */
   protected end(status: number, body: Buffer | string): void {
     this.res.writeHead(status).end(body);
@@ -75,23 +80,28 @@ export class NodeExchange implements Exchange {
     const { res, store } = this;
     const earlier = store.getHeaders();
     for (const name of new Set(headers.keys())) {
-      if (name === "transfer-encoding" || (isHttp2(res) && isForConnection(name))) continue;
+      const isFraming = name === "content-length" || name === "transfer-encoding";
+      if (isFraming || (isHttp2(res) && isForConnection(name))) continue;
       const values = combine(name, [earlier[name] ?? []].flat().map(String), headers);
       store.setHeader(name, name === "set-cookie" ? values : values.join(", "));
     }
   }
 
   private write(status: number, body: Buffer | string): void {
-    if (status === 204 || status === 304) this.store.removeHeader("content-length");
-    else this.store.setHeader("content-length", String(Buffer.byteLength(body)));
+    this.setLength(status, body);
     this.end(status, body);
   }
 }
 
 /** The status of a response that is under way: a file or a view can still change it. */
 export function finalStatus(res: ServerResponse): number | Promise<number> {
-  if (res.headersSent || res.destroyed) return res.statusCode;
+  if (res.headersSent || isClosed(res)) return res.statusCode;
   return new Promise((resolve) => res.once("close", () => resolve(res.statusCode)));
+}
+
+/** Whether it is too late to wait for `close`. Over HTTP/2, only the response's stream knows. */
+export function isClosed(res: ServerResponse): boolean {
+  return res.destroyed || read(read(res, "stream"), "destroyed") === true;
 }
 
 function abort(res: ServerResponse): void {
