@@ -49,7 +49,14 @@ export default defineConfig((flags) => ({
   // Declares the lint plugin as `export =`, which is what its CommonJS build is.
   cjsInterop: true,
   // Tree shaking has set `module.exports` already, and cjsInterop would set it to undefined.
-  plugins: [{ name: "interop-once", renderChunk: (_code, chunk) => void delete chunk.exports }],
+  plugins: [
+    {
+      name: "interop-once",
+      renderChunk(_code, chunk) {
+        delete chunk.exports;
+      },
+    },
+  ],
   dts: flags.dts !== false && {
     entry: emitDeclarations(),
     // Consumers whose `lib` is ES2022 have no `Disposable`.
