@@ -3,7 +3,7 @@ import { beforeEach, expect } from "vitest";
 import { eachProvider } from "../support/each-provider.js";
 import { ignore } from "../support/helpers.js";
 import { named } from "../support/libraries.js";
-import { caught, fail, spoil } from "./steps.js";
+import { caught, deadlock, fail, spoil } from "./steps.js";
 import { specifyVerdicts } from "./verdicts.js";
 
 const [pg, maria, sqlite] = [["PostgreSQL"], ["MariaDB"], ["SQLite"]];
@@ -130,6 +130,13 @@ const table = [
     [1, spoil(/SHOW SESSION/, "cut after"), caught("truncate emptied")],
     "aborted",
     [],
+  ],
+  [
+    "a procedure that writes after a deadlock",
+    maria,
+    [1, deadlock("call goes_on(1000, 2)")],
+    "unknown",
+    [2],
   ],
   ["DDL that fails half done", maria, ["drop table missing, absent"], "partial", []],
   ...[

@@ -105,6 +105,20 @@ eachDatabase((t) => {
       expect(await t.stored()).toEqual([2]);
     });
 
+    t.onServers("of a waiting savepoint cancels no statement of the transaction's", async () => {
+      const controller = new AbortController();
+      t.proxy.watch((text) => /sleep/.test(text) && setTimeout(() => controller.abort(reason), 30));
+      const cancel = vi.spyOn(t.db.client, "cancelQuery");
+      await t.run(async (tx) => {
+        const slow = tx.raw(t.sleep(0.3)).then();
+        await new Promise(setImmediate);
+        const waiting = withTx(useKnex(tx), never, { signal: controller.signal });
+        expect(await rejectionOf(waiting)).toBe(reason);
+        await slow;
+      });
+      expect(cancel).not.toHaveBeenCalled();
+    });
+
     t.onServers("rolls back while the commit waits for an unawaited statement", async () => {
       const error = await aborted(async (tx, abort) => {
         await add(tx, 1);

@@ -115,6 +115,14 @@ describe("a real driver under a name that tackle does not know", () => {
       },
     );
 
+    t.on("PostgreSQL")("admits an unknown outcome if a raw COMMIT stays unanswered", async () => {
+      const controller = new AbortController();
+      void t.proxy.on(/commit/, "stall after").then(() => controller.abort(boom));
+      const body = (tx) => add(tx, 1).then(() => tx.raw("commit"));
+      const error = await rejectionOf(t.run(body, { signal: controller.signal }));
+      expect(error).toBeInstanceOf(TxOutcomeUnknownError);
+    });
+
     t.onServers("has knex cancel a long statement on an abort", async () => {
       const controller = new AbortController();
       t.proxy.watch((text) => /sleep/.test(text) && setTimeout(() => controller.abort(boom), 50));
