@@ -16,6 +16,7 @@ const commands = Object.entries({
 });
 
 export function commandIn(sql: string): string | undefined {
+  if (sql === "begin" || sql === "commit") return sql;
   const text = withoutPreamble(sql);
   return commands.find((command) => command[1].test(text))?.[0];
 }

@@ -73,7 +73,7 @@ function checkDatabase(db: unknown): void {
 }
 
 /** For an empty configuration, Drizzle would send a SET TRANSACTION that sets nothing. */
-function configOf({ isolationLevel, readOnly }: TxOptions): object | undefined {
+export function configOf({ isolationLevel, readOnly }: TxOptions): object | undefined {
   if (!isolationLevel && !readOnly) return undefined;
   return {
     ...(isolationLevel && { isolationLevel }),

@@ -3,16 +3,14 @@
 import { isCheckedHandle } from "../../checked/provider.js";
 import { type MysqlConnection, query } from "../../connection/dialects/mysql/driver.js";
 import type { Lease } from "../../connection/lease.js";
-import { transactionKey } from "../../connection/provider.js";
 import type { Transaction } from "../../connection/transaction.js";
 import { read } from "../../errors/inspect.js";
 import type { Tx, TxOptions, TxProvider } from "../../tx/tx-types.js";
-import { Mysql2Handle } from "../mysql2/handle.js";
 import type { Send } from "../own-commands.js";
 import { OwnTransaction, type Place } from "../own-transaction.js";
-import { PgHandle } from "../pg/handle.js";
 import { catchCall } from "../replace-method.js";
-import { checkedDrizzle } from "./checked.js";
+import { checkedDrizzle, configOf } from "./checked.js";
+import { StandIn } from "./stand-in.js";
 
 export interface Database {
   session: { readonly client: object };
@@ -51,7 +49,7 @@ export function begin(
     if (args.length > 0) return Reflect.apply(read(pool, method) as () => unknown, pool, args);
     return own
       .connect(lend, senderOf)
-      .then((lease) => (client = standIn(own, lease, (sql) => own.command(sql))));
+      .then((lease) => (client = new StandIn(own, lease, (sql) => own.command(sql))));
   }
 
   return own.open<Database, Database>({
@@ -71,7 +69,7 @@ export function nest(
   nested: Nested,
 ): Promise<Tx<Database>> {
   const own = new OwnTransaction(options, savepoint);
-  const client = standIn(own, savepoint.session.lease, (sql) => {
+  const client = new StandIn(own, savepoint.session.lease, (sql) => {
     const step = own.isInBody ? undefined : /^(release |rollback to )?savepoint sp\d+$/.exec(sql);
     if (!step) return undefined;
     return step[1] === "rollback to " ? own.rollBack() : Promise.resolve();
@@ -104,47 +102,7 @@ function sessionOn(client: object, session: object): object {
   return Object.assign(Object.create(methods) as object, Object.fromEntries(fields), { client });
 }
 
-/** A connection as Drizzle uses one. `command` takes the statements that are Drizzle's own. */
-function standIn(
-  own: OwnTransaction,
-  { driver, connection }: Lease,
-  command: (sql: string) => Promise<unknown> | undefined,
-): object {
-  const isPg = driver === "pg";
-  let made: PgHandle | Mysql2Handle | undefined;
-  const handle = (): PgHandle | Mysql2Handle =>
-    (made ??= isPg ? new PgHandle(own.begun()) : new Mysql2Handle(own.begun()));
-  return {
-    get [transactionKey]() {
-      return own.transaction;
-    },
-    get connection() {
-      return own.transaction ? read(handle(), "connection") : connection;
-    },
-    config: read(connection, "config"),
-    query(config: unknown, values: unknown): unknown {
-      const sql = typeof config === "string" ? config : read(config, isPg ? "text" : "sql");
-      // For MySQL, Drizzle 0.30 passes the words of a transaction's options as two values.
-      const taken = command(sql === "??" ? (values as string[]).join("") : String(sql));
-      return taken?.then(() => (isPg ? { rows: [] } : [{}])) ?? handle().query(config, values);
-    },
-    execute: (config: unknown, values: unknown) =>
-      (handle() as Mysql2Handle).execute(config, values),
-    on: () => undefined,
-    off: () => undefined,
-    release: () => undefined,
-  };
-}
-
 function senderOf({ driver, connection }: Lease): Send {
   if (driver === "pg") return (sql) => (connection as { query: Send }).query(sql);
   return (sql) => query(connection as MysqlConnection, sql);
-}
-
-function configOf({ isolationLevel, readOnly }: TxOptions): object | undefined {
-  if (!isolationLevel && !readOnly) return undefined;
-  return {
-    ...(isolationLevel && { isolationLevel }),
-    ...(readOnly && { accessMode: "read only" }),
-  };
 }

@@ -9,30 +9,8 @@ import { connectionOf } from "./connection.js";
 export type Savepoints = <DB>(handle: Kysely<DB>) => TxProvider<KyselyTransaction<DB>>;
 
 type Executor = ReturnType<Kysely<unknown>["getExecutor"]>;
-type Methods = Record<string, (...args: unknown[]) => unknown>;
-
-/** The methods of an executor that reach its connection, or make another executor that does. */
-const reaching = [
-  "executeQuery",
-  "stream",
-  "provideConnection",
-  "withConnectionProvider",
-  "withPlugin",
-  "withPlugins",
-  "withPluginAtFront",
-  "withoutPlugins",
-];
-
-/** The methods of a transaction that make another on the same connection. */
-const deriving = [
-  "withSchema",
-  "withPlugin",
-  "withoutPlugins",
-  "withTables",
-  "$extendTables",
-  "$omitTables",
-  "$pickTables",
-];
+type Method = (...args: unknown[]) => unknown;
+type Methods = Record<string, Method | undefined>;
 
 /**
  * Makes Kysely's own transaction a handle. Its statements now wait in the engine's queue: in
@@ -45,11 +23,16 @@ export function takeOver<DB>(
   savepoints: Savepoints,
 ): KyselyTransaction<DB> {
   const own = tx.getExecutor();
-  const plain = db.getExecutor().withoutPlugins().withPlugins(own.plugins);
-  const ours = executorOn(transaction, plain) as unknown as Methods;
-  for (const name of reaching) {
-    (own as unknown as Methods)[name] = ours[name]?.bind(ours) as Methods[string];
-  }
+  const ours = executorOn(transaction, db.getExecutor().withoutPlugins().withPlugins(own.plugins));
+  // These reach the connection, or make an executor that does. A loop over names is far slower.
+  own.executeQuery = ours.executeQuery.bind(ours);
+  own.stream = ours.stream.bind(ours);
+  own.provideConnection = ours.provideConnection.bind(ours);
+  own.withConnectionProvider = ours.withConnectionProvider.bind(ours);
+  own.withPlugin = ours.withPlugin.bind(ours);
+  own.withPlugins = ours.withPlugins.bind(ours);
+  own.withPluginAtFront = ours.withPluginAtFront.bind(ours);
+  own.withoutPlugins = ours.withoutPlugins.bind(ours);
   return withSavepoints(tx, savepoints);
 }
 
@@ -77,21 +60,26 @@ function executorOn(transaction: Transaction, executor: Executor): Executor {
  * savepoints. Each opens on `origin`, so that under `ambient` the store's `db` keeps its own schema
  * and plugins, and the body gets the savepoint's handle by way of `derive`.
  */
-function withSavepoints<DB, Handle extends object>(
+export function withSavepoints<DB, Handle extends object>(
   handle: Handle,
   savepoints: Savepoints,
   origin = handle as unknown as Kysely<DB>,
   derive = (from: object): object => from,
 ): Handle {
   const methods = handle as Methods;
-  for (const name of deriving) {
-    const own = methods[name];
-    if (!own) continue;
-    methods[name] = (...args) => {
+  function deriving(name: string, own: Method): Method {
+    return (...args) => {
       const again = (from: object): object => (derive(from) as Methods)[name]?.(...args) as object;
       return withSavepoints(own.apply(handle, args) as object, savepoints, origin, again);
     };
   }
+  methods.withSchema &&= deriving("withSchema", methods.withSchema);
+  methods.withPlugin &&= deriving("withPlugin", methods.withPlugin);
+  methods.withoutPlugins &&= deriving("withoutPlugins", methods.withoutPlugins);
+  methods.withTables &&= deriving("withTables", methods.withTables);
+  methods.$extendTables &&= deriving("$extendTables", methods.$extendTables);
+  methods.$omitTables &&= deriving("$omitTables", methods.$omitTables);
+  methods.$pickTables &&= deriving("$pickTables", methods.$pickTables);
   methods.transaction = () =>
     builder({}, (body, options) =>
       withTx(savepoints(origin), (inner) => body(derive(inner)), options),
