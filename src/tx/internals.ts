@@ -7,6 +7,8 @@ export const internalsKey = /* @__PURE__ */ Symbol.for("tackle.internals");
 export interface Internals {
   /** Of a provider: whether `begin` would now nest in a transaction, which alone can be retried. */
   isNested?(): boolean;
+  /** Of a provider that must know that the attempts of one call belong together: runs them all. */
+  runAttempts?<Value>(attempts: () => Promise<Value>): Promise<Value>;
   /** Of a provider whose root takes callbacks: tells of each socket that its pool opens from now on. */
   onSocket?(listener: (socket: unknown) => void): void;
   /** Calls the body, for a transaction that must see it run. */

@@ -34,7 +34,9 @@ export async function withTx<Handle, Value>(
   }
   const run = (attempt: Attempt): Promise<Awaited<Value>> =>
     transact(provider, body, options, attempt);
-  return await retrying(run, retry, provider.retryable, options.signal);
+  const attempts = (): Promise<Awaited<Value>> =>
+    retrying(run, retry, provider.retryable, options.signal);
+  return await (internalsOf(provider).runAttempts?.(attempts) ?? attempts());
 }
 
 /**
