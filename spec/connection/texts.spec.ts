@@ -138,6 +138,26 @@ const table = [
     "unknown",
     [2],
   ],
+  // Its counters and status are those of a procedure that rolls back first and then writes.
+  [
+    "no autocommit, and a procedure that writes to MyISAM, rolls back and reads",
+    maria,
+    [
+      "set autocommit = 0",
+      block(
+        "insert into kept values (1); rollback; if exists (select 1 from items) then begin end; end if",
+      ),
+    ],
+    "unknown",
+    [],
+  ],
+  [
+    "CREATE OR REPLACE that fails after its DROP",
+    maria,
+    ["create or replace table t (a integer, a integer)"],
+    "partial",
+    [],
+  ],
   ["DDL that fails half done", maria, ["drop table missing, absent"], "partial", []],
   ...[
     "insert  low_priority  ignore  into  kept  values (1)",
