@@ -48,6 +48,8 @@ it.each([
   ["a class", { cause: TypeError }],
   ["a predicate", { cause: when(() => true) }],
 ])("a shape with %s is refused", (_name, shape) => {
-  expect(() => tackle(shape)).toThrow(/plain object of primitives.*no empty level or cycle/);
+  expect(() => tackle(shape)).toThrow(
+    /plain object of primitives.*no array, instance, empty level or cycle/,
+  );
   expect(() => when(Error, shape)).toThrow(InvalidParameterError);
 });

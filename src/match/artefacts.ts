@@ -74,6 +74,6 @@ function mendFor(artefact: unknown): string {
   };
   return (
     mends[typeof artefact] ??
-    'use an error, a symbol, a class, when(), or a plain object of primitives such as { code: "ENOENT" }, with no empty level or cycle'
+    'use an error, a symbol, a class, when(), or a plain object of primitives such as { code: "ENOENT" }, with no array, instance, empty level or cycle'
   );
 }
