@@ -63,7 +63,8 @@ export function provide<Handle, Root>(driver: Driver<Handle, Root>): TxProvider<
 
 /** A transaction that the library opened by itself has been out of sight, and may be anywhere. */
 export function foreignHandle(handle: unknown): Error {
-  return invalid("db", handle, "pass the root with its pool, or a handle that withTx has made");
+  const mend = "pass the root, or a handle that withTx has made; the state of any other is unknown";
+  return invalid("db", handle, mend);
 }
 
 /** Fails clearly if a version of a library lacks an internal that its provider needs. */
