@@ -1,4 +1,5 @@
 import {
+  CamelCasePlugin,
   DummyDriver,
   Kysely,
   PostgresAdapter,
@@ -8,11 +9,12 @@ import {
 import { TxOutcomeUnknownError, withTx } from "tackle";
 import { ambient } from "tackle/ambient";
 import { useKysely } from "tackle/kysely";
-import { expect, it, vi } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { eachProvider } from "../support/each-provider.js";
 import { rejectionOf } from "../support/helpers.js";
 import { boom } from "./faults.js";
 import { kysely, lightLibraries } from "./libraries.js";
+import { specifyOwnNesting } from "./own-nesting.js";
 import { specifyUnawaited } from "./unawaited.js";
 
 it("DummyDriver gives a success, through the driver's own transaction", async () => {
@@ -32,6 +34,23 @@ it("DummyDriver gives a success, through the driver's own transaction", async ()
 
 eachProvider([kysely], (t) => {
   specifyUnawaited(t);
+  specifyOwnNesting(t, (db, body) => db.transaction().execute(body));
+
+  describe("on an instance that is derived from the handle", () => {
+    const derive = (tx) => tx.withoutPlugins().withPlugin(new CamelCasePlugin());
+    specifyUnawaited(Object.create(t, { add: { value: (tx, id) => t.add(derive(tx), id) } }));
+  });
+
+  it("keeps plugins in a savepoint, and leaves the executor as it was", async () => {
+    t.connect({ plugins: [new CamelCasePlugin()] });
+    const read = (tx) => t.sql(tx, "select 1 as first_id");
+    const executor = await t.run(async (tx) => {
+      expect(await tx.transaction().execute(read)).toEqual([{ firstId: 1 }]);
+      expect(await tx.withoutPlugins().transaction().execute(read)).toEqual([{ first_id: 1 }]);
+      return tx.getExecutor();
+    });
+    expect(Object.getOwnPropertyNames(executor)).toEqual([]);
+  });
 
   t.on("SQLite")("commits though a loop that the body did not await never stops", async () => {
     let stopped;

@@ -36,6 +36,22 @@ export function specifyUnawaited(t) {
     expect(await t.stored()).toEqual(error ? [] : [1]);
   });
 
+  t.on("PostgreSQL")(
+    "commits though overlapping loops that the body did not await never stop",
+    async () => {
+      let isOver = false;
+      let loops;
+      async function poll(tx) {
+        while (!isOver) await t.sql(tx, "select 1");
+      }
+      const body = (tx) => void (loops = Promise.allSettled([poll(tx), poll(tx), poll(tx)]));
+      await t.run((tx) => t.add(tx, 1).then(() => body(tx)));
+      isOver = true;
+      await loops;
+      expect(await t.stored()).toEqual([1]);
+    },
+  );
+
   it("stores nothing of a chain that runs beside a failure", async () => {
     expect(await rejectionOf(t.run(failBesideChain))).toBe(boom);
     await sleep(20);

@@ -2,11 +2,14 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { TransactionRollbackError } from "drizzle-orm";
 import { findError, TxAbortedError, TxOutcomeUnknownError, withTx } from "tackle";
+import { ambient } from "tackle/ambient";
 import { useDrizzle } from "tackle/drizzle";
 import { usePrisma } from "tackle/prisma";
+import { defineProvider } from "tackle/provider";
 import { uniqueViolation } from "tackle/sql";
 import { expect, it, vi } from "vitest";
 import { boom } from "../checked/faults.js";
+import { specifyOwnNesting } from "../checked/own-nesting.js";
 import { specifyUnawaited } from "../checked/unawaited.js";
 import { deadlockOn } from "../support/deadlock.js";
 import { eachProvider } from "../support/each-provider.js";
@@ -18,6 +21,20 @@ const create = (client, id) => client.item.create({ data: { id } });
 eachProvider([typeorm, prisma, { ...drizzle, databases: ["SQLite"] }], specifyUnawaited);
 
 eachProvider([prisma], (t) => {
+  specifyOwnNesting(t, (db, body) => db.$transaction(body));
+
+  it("lets a query extension open a savepoint", async () => {
+    async function audited({ args, query }) {
+      const item = await query(args);
+      await withTx(store, (tx) => t.add(tx, item.id + 1));
+      return item;
+    }
+    const extended = t.client.root.$extends({ query: { item: { create: audited } } });
+    const store = ambient(usePrisma(extended));
+    await withTx(store, (tx) => create(tx, 1));
+    expect(await t.stored()).toEqual([1, 2]);
+  });
+
   it("keeps Prisma's time limit, as an ordinary failure", async () => {
     await t.run(ignore);
     t.connect({ transactionOptions: { timeout: 300, maxWait: 20_000 } });
@@ -160,6 +177,38 @@ eachProvider([typeorm], (t) => {
     expect([await rejectionOf(t.run(body)), await t.stored()]).toEqual([boom, []]);
   });
 
+  it("rolls back only the savepoint if TypeORM begins to nest beside its failure", async () => {
+    const nestLater = (manager) =>
+      t.add(manager, 2).then(() => manager.transaction((inner) => t.add(inner, 3)));
+    const body = (manager) => Promise.all([nestLater(manager), Promise.reject(boom)]);
+    await t.run(async (manager) => {
+      await t.add(manager, 1);
+      expect(await rejectionOf(t.savepoint(manager, body))).toBe(boom);
+    });
+    expect(await t.stored()).toEqual([1]);
+  });
+
+  it("leaves a query runner that is used again as it was, with its subscribers at work", async () => {
+    await t.run(ignore);
+    const { connection } = t.client.root;
+    const runner = connection.createQueryRunner();
+    const provider = defineProvider({
+      transaction: (body) => runner.manager.transaction(body),
+      execute: (manager, text) => manager.query(text),
+    });
+    connection.subscribers.push({
+      beforeTransactionCommit: ({ manager }) => t.add(manager, 2),
+      afterTransactionRollback: ({ manager }) => t.add(manager, 4),
+    });
+    await withTx(provider, (manager) => t.add(manager, 1));
+    const failing = (manager) => t.add(manager, 3).then(() => Promise.reject(boom));
+    const error = await rejectionOf(withTx(provider, failing));
+    connection.subscribers.pop();
+    await runner.release();
+    expect([error, Object.hasOwn(runner, "query")]).toEqual([boom, false]);
+    expect(await t.stored()).toEqual([1, 2, 4]);
+  });
+
   it("does not take a subscriber's failure after the commit for a refusal", async () => {
     const afterTransactionCommit = ({ manager }) => t.add(manager, 1);
     await t.run(ignore);
@@ -180,6 +229,13 @@ eachProvider([postgresJs, typeorm], (t) => {
 });
 
 eachProvider([drizzle], (t) => {
+  specifyOwnNesting(t, (db, body) => db.transaction(body));
+
+  it("leaves nesting to Drizzle outside ambient, also on the outer handle", async () => {
+    await t.run((tx) => tx.transaction(() => tx.transaction((inner) => t.add(inner, 1))));
+    expect(await t.stored()).toEqual([1]);
+  });
+
   it("gives each handle the root's $cache", async () => {
     const cache = { strategy: () => "explicit", onMutate: vi.fn() };
     t.connect({ cache });

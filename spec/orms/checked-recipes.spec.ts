@@ -59,6 +59,22 @@ it("TypeORM on SQLite runs transactions in turn, and is refused one that overlap
   expect(await source.query("select id from items")).toEqual([{ id: 1 }, { id: 3 }]);
 });
 
+it("TypeORM on SQLite keeps answering other callers while a transaction rolls back", async () => {
+  const source = new DataSource({ type: "better-sqlite3", database: ":memory:", driver: Database });
+  await source.initialize();
+  onTestFinished(() => source.destroy());
+  const provider = defineProvider({
+    transaction: (body) => source.transaction(body),
+    execute: (manager, text) => manager.query(text),
+  });
+  async function readOften() {
+    for (let count = 0; count < 100; count++) await source.query("select 1");
+    return "read";
+  }
+  const failing = rejectionOf(withTx(provider, () => Promise.reject(boom)));
+  expect(await Promise.all([failing, readOften()])).toEqual([boom, "read"]);
+});
+
 eachProvider([postgresJs], (t) => {
   async function onMikroOrm() {
     const { database, options, ...address } = t.config.connection;

@@ -1,9 +1,10 @@
 import { isObject } from "../errors/inspect.js";
 import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
 import type { TxOptions } from "../tx/tx-types.js";
-import { nesterOfTag, queriesOfManager, tagRefusesLate } from "./handles.js";
 import { standardLevels } from "./library.js";
+import { nesterOfTag, tagRefusesLate } from "./postgres-js.js";
 import { type CheckedProvider, provideChecked } from "./provider.js";
+import { queriesOfManager, runnerOfManager } from "./typeorm.js";
 
 export type { CheckedProvider };
 
@@ -54,6 +55,7 @@ export function defineProvider<Handle, Root = undefined>(
     hasReadOnly: honours.includes("readOnly"),
     nesterOf: nesterOfTag,
     refusesLate: tagRefusesLate,
+    connectionOf: runnerOfManager,
     queriesOf: queriesOfManager,
   });
 }

@@ -17,9 +17,16 @@ export interface Library<Handle> {
   readonly hasReadOnly: boolean;
   /** The library's own nested transaction, where it needs to know of one. Otherwise `undefined`. */
   nesterOf?(handle: Handle): ((body: LibraryBody) => unknown) | undefined;
+  /** The handle of a savepoint that tackle sets itself. By default it is an alias of `outer`. */
+  handleInside?(outer: Handle): Handle;
+  /** What two handles on one connection have in common, if they are not the same handle. */
+  connectionOf?(handle: Handle): unknown;
   /** Whether the handle is known to refuse statements once the library has begun to roll back. */
   refusesLate(handle: Handle): boolean;
-  /** SQLite aborts nothing in silence, so if late statements are refused, only a savepoint needs this. */
+  /**
+   * Starts to watch a handle's queries, and those of the savepoints inside it. SQLite aborts nothing
+   * in silence, so if late statements are refused, only a savepoint needs this.
+   */
   queriesOf?(handle: Handle, isSavepoint: boolean): Queries | undefined;
 }
 
@@ -30,8 +37,8 @@ export const standardLevels: readonly IsolationLevel[] = [
   "serializable",
 ];
 
-export function refuseUnhonoured(
-  { isolationLevels, hasReadOnly }: Library<never>,
+export function refuseUnhonoured<Handle>(
+  { isolationLevels, hasReadOnly }: Library<Handle>,
   { isolationLevel, readOnly }: TxOptions,
 ): void {
   const unlisted = "this provider does not honour it, so leave it out";

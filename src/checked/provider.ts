@@ -21,6 +21,14 @@ export function isCheckedHandle(handle: unknown): boolean {
   return transactionOf(handle) !== undefined;
 }
 
+/**
+ * Whether `store.db` stands for this handle. A nested transaction of the library's is then the
+ * store's too: `db` must follow it, and its rollback must drop the hooks that were added in it.
+ */
+export function isAmbientHandle(handle: unknown): boolean {
+  return transactionOf(handle)?.session.follower !== undefined;
+}
+
 export function provideChecked<Handle, Root>(
   library: Library<Handle>,
 ): CheckedProvider<Handle, Root> {
@@ -43,7 +51,7 @@ export function provideOn<Handle, Root>(library: Library<Handle>): TxProvider<Ha
   return isHandle ? { ...savepoints(root as Handle), root: root as Root } : provideChecked(library);
 }
 
-function savepoints<Handle>(handle: Handle): CheckedProvider<Handle, Handle> {
+export function savepoints<Handle>(handle: Handle): CheckedProvider<Handle, Handle> {
   const begin = (options: TxOptions): Promise<Tx<Handle>> =>
     beginInside(requireOpen(handle), options);
   return { begin, retryable, root: handle, savepoints };

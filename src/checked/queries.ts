@@ -5,8 +5,8 @@ import { TxAbortedError } from "../errors/tx-errors.js";
 import type { Failure } from "./call.js";
 import { Running } from "./running.js";
 
-/** A loop that queries until its transaction ends must not keep that from ending. */
-const longestChain = 1000;
+/** Loops that query until their transaction ends must not keep it from ending. */
+const mostQueriesAwaited = 1000;
 
 /** A query takes some ticks to reach its connection. Tests fake timers, but not ticks. */
 export async function letQueriesArrive(): Promise<void> {
@@ -15,28 +15,42 @@ export async function letQueriesArrive(): Promise<void> {
 
 /** The queries that are running on a transaction, for a library whose queries can be seen. */
 export class Queries {
-  private readonly running = new Running();
+  /** Those that have started since the innermost savepoint opened. */
+  private running = new Running();
+  private started = 0;
   private refusal: Error | undefined;
   private failure: Failure;
 
-  private readonly onValue = (value: unknown): unknown => {
-    this.running.add(-1);
-    return value;
-  };
+  /** `close` leaves the library's objects as they were. */
+  constructor(readonly close?: () => void) {}
 
-  private readonly onError = (error: unknown): never => {
-    this.failure ??= { error };
-    this.running.add(-1);
-    throw error;
-  };
+  run(query: () => unknown, isExempt = false): Promise<unknown> {
+    if (this.refusal && !isExempt) return Promise.reject(this.refusal);
+    const { running } = this;
+    const result = Promise.resolve(query());
+    this.started++;
+    running.add(1);
+    return result.then(
+      (value) => {
+        running.add(-1);
+        return value;
+      },
+      (error: unknown) => {
+        this.failure ??= { error };
+        running.add(-1);
+        throw error;
+      },
+    );
+  }
 
-  run(query: () => unknown, text?: unknown): Promise<unknown> {
-    // TypeORM would lose count of its savepoints if it could not roll one back.
-    const isRollback = typeof text === "string" && text.startsWith("ROLLBACK");
-    if (this.refusal && !isRollback) return Promise.reject(this.refusal);
-    const started = Promise.resolve(query());
-    this.running.add(1);
-    return started.then(this.onValue, this.onError);
+  /**
+   * Until the result is called, only later queries are waited for. An earlier one may itself be
+   * waiting for the savepoint, as when an extension or a plugin opens that.
+   */
+  enterSavepoint(): () => void {
+    const outer = this.running;
+    this.running = new Running(outer);
+    return () => void (this.running = outer);
   }
 
   /** Waits for them, and for those that they lead to. */
@@ -59,26 +73,37 @@ export class Queries {
   }
 
   private async drain(): Promise<void> {
-    for (let link = 0; link < longestChain; link++) {
-      await this.running.ended();
+    const { running } = this;
+    const last = this.started + mostQueriesAwaited;
+    const isBusy = (): boolean => running.hasAny && this.started < last;
+    do {
+      while (isBusy()) await running.oneEnded();
       await letQueriesArrive();
-      if (!this.running.hasAny) return;
-    }
+    } while (isBusy());
   }
 }
 
-export const queriesKey = Symbol.for("tackle.queries");
-
-/** Counts, from now on, the calls of the method through which a transaction sends its queries. */
-export function queriesThrough(holder: unknown, name: string): Queries | undefined {
+/**
+ * Counts the calls of the method through which a transaction sends its queries, until `close`.
+ * @param isExempt Tells by its first argument which query must never be refused.
+ */
+export function queriesThrough(
+  holder: unknown,
+  name: string,
+  isExempt?: (first: unknown) => boolean,
+): Queries | undefined {
   const method = read(holder, name);
   if (!isObject(holder) || typeof method !== "function") return undefined;
-  if (Object.hasOwn(holder, queriesKey)) return read(holder, queriesKey) as Queries;
-  const queries = new Queries();
-  function counted(this: unknown, ...args: unknown[]): Promise<unknown> {
-    return queries.run(() => Reflect.apply(method as () => unknown, this, args), args[0]);
+  const original = Object.getOwnPropertyDescriptor(holder, name);
+  const queries = new Queries(() => {
+    if (read(holder, name) !== counted) return;
+    if (original) Reflect.defineProperty(holder, name, original);
+    else Reflect.deleteProperty(holder, name);
+  });
+  function counted(this: unknown, ...args: unknown[]): unknown {
+    const query = (): unknown => Reflect.apply(method as () => unknown, this, args);
+    return queries.run(query, isExempt?.(args[0]));
   }
-  Reflect.defineProperty(holder, queriesKey, { value: queries });
   Reflect.defineProperty(holder, name, { value: counted, configurable: true, writable: true });
   return queries;
 }

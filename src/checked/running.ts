@@ -12,11 +12,15 @@ export class Running {
 
   add(change: 1 | -1): void {
     this.count += change;
-    while (this.count === 0 && this.listeners.length > 0) this.listeners.shift()?.();
+    while (change < 0 && this.listeners.length > 0) this.listeners.shift()?.();
     this.outer?.add(change);
   }
 
-  ended(): Promise<void> {
-    return new Promise((resolve) => (this.hasAny ? this.listeners.push(resolve) : resolve()));
+  oneEnded(): Promise<void> {
+    return new Promise((resolve) => this.listeners.push(resolve));
+  }
+
+  async ended(): Promise<void> {
+    while (this.hasAny) await this.oneEnded();
   }
 }

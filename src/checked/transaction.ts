@@ -7,6 +7,7 @@ import { holds } from "../match/walk.js";
 import { createHooks } from "../tx/hooks.js";
 import type { Follower } from "../tx/internals.js";
 import type { TxHooks, TxOptions, TxOutcome } from "../tx/tx-types.js";
+import { aliasOf } from "./alias.js";
 import { Call, type Failure, failureOf, ignore, misuse, notAsync } from "./call.js";
 import {
   hasWarning,
@@ -17,7 +18,6 @@ import {
   isRolledBackByLibrary,
   isVictim,
 } from "./failures.js";
-import { aliasOf } from "./handles.js";
 import type { Library, LibraryBody } from "./library.js";
 import { letQueriesArrive, type Queries } from "./queries.js";
 import { register, transactionOf } from "./registry.js";
@@ -126,18 +126,27 @@ export class Transaction<Handle> {
     const { handle } = this.parent;
     const nest = library.nesterOf?.(handle);
     this.isNestedByLibrary = nest !== undefined;
-    return nest ? nest(body) : body(aliasOf(handle as object));
+    if (nest) return nest(body);
+    return body(library.handleInside?.(handle) ?? aliasOf(handle as object));
   }
 
   private async prepare(handle: Handle): Promise<void> {
     this.handle = handle;
-    this.queries = this.session.library.queriesOf?.(handle, this.parent !== undefined);
-    if (!this.parent) this.claim(this.queries ?? handle);
+    if (!this.parent) this.claim(this.session.library.connectionOf?.(handle) ?? handle);
     register(handle, this);
+    this.watchQueries();
     await this.execute("SAVEPOINT");
   }
 
-  /** TypeORM on SQLite makes a new handle each time, but they all send their queries the same way. */
+  private watchQueries(): void {
+    const { parent, handle } = this;
+    this.queries =
+      parent?.queries ?? this.session.library.queriesOf?.(handle, parent !== undefined);
+    const leave = parent?.queries ? parent.queries.enterSavepoint() : this.queries?.close;
+    if (leave) this.onEnd(leave);
+  }
+
+  /** Two transactions on one connection would undo each other's work. */
   private claim(connection: unknown): void {
     this.isInAnother = transactionOf(connection)?.isEnding === false;
     if (this.isInAnother) {

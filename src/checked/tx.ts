@@ -7,7 +7,7 @@ import { internalsKey, type WithInternals } from "../tx/internals.js";
 import type { Tx } from "../tx/tx-types.js";
 import type { Failure } from "./call.js";
 import { isOver } from "./failures.js";
-import { runIfPipeline } from "./handles.js";
+import { runIfPipeline } from "./postgres-js.js";
 import { type Ending, patience, type Transaction } from "./transaction.js";
 
 /** Milliseconds that a body gets to give its own error, once the library has given up on it. */

@@ -1,15 +1,21 @@
 import { type SQL, sql } from "drizzle-orm";
-import { tagRefusesLate } from "../../checked/handles.js";
 import { type LibraryBody, standardLevels, type Start } from "../../checked/library.js";
-import { isCheckedHandle, provideOn } from "../../checked/provider.js";
+import { tagRefusesLate } from "../../checked/postgres-js.js";
+import { isAmbientHandle, isCheckedHandle, provideOn, savepoints } from "../../checked/provider.js";
 import { queriesThrough } from "../../checked/queries.js";
 import { isObject, read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
 import type { TxOptions, TxProvider } from "../../tx/tx-types.js";
+import { withTx } from "../../tx/with-tx.js";
+
+/** Where a handle keeps its `transaction` as Drizzle made it. */
+const ownKey = Symbol.for("tackle.drizzle.transaction");
 
 /** A database or a transaction. Those for SQLite have `run` in place of `execute`. */
 interface Database {
-  transaction(body: LibraryBody, config?: object): unknown;
+  transaction: (this: Database, body: LibraryBody, config?: object) => unknown;
+  [ownKey]?: Database["transaction"];
+  $cache?: unknown;
   execute?(query: SQL): unknown;
   run?(query: SQL): unknown;
 }
@@ -36,14 +42,15 @@ export function checkedDrizzle(root: unknown, start?: Start): TxProvider<unknown
         // A server lets a second BEGIN join the first transaction, where SQLite refuses it.
         const isShared = !isSqlite && session !== undefined && read(handle, "session") === session;
         const mend = "build it on a pool; a lone client is shared with other work";
-        return isShared ? Promise.reject(invalid("db", db, mend)) : body(withCacheOf(db, handle));
+        return isShared ? Promise.reject(invalid("db", db, mend)) : body(adopt(db, handle));
       };
       if (start) return start(onOwnConnection);
       const config = takesConfig ? configOf(options) : undefined;
       return config ? db.transaction(onOwnConnection, config) : db.transaction(onOwnConnection);
     },
     execute: (handle, text) => handle[isSqlite ? "run" : "execute"]?.(sql.raw(text)),
-    nesterOf: (handle) => (body) => handle.transaction((inner) => body(withCacheOf(handle, inner))),
+    nesterOf: (handle) => (body) =>
+      (handle[ownKey] ?? handle.transaction).call(handle, (inner) => body(adopt(handle, inner))),
     // This is libsql's transaction.
     queriesOf: (handle, isSavepoint) =>
       isSavepoint ? queriesThrough(read(read(handle, "session"), "tx"), "execute") : undefined,
@@ -53,11 +60,26 @@ export function checkedDrizzle(root: unknown, start?: Start): TxProvider<unknown
   });
 }
 
-/** On a handle of Drizzle's own, `$cache.invalidate` does nothing. `store.db` needs it to work. */
-function withCacheOf(outer: Database, handle: unknown): unknown {
-  const cache = read(outer, "$cache");
-  if (cache && isObject(handle)) Reflect.set(handle, "$cache", cache);
+/** Makes a handle of Drizzle's own fit to stand behind `store.db`. */
+function adopt(outer: Database, made: unknown): unknown {
+  if (!isObject(made)) return made;
+  const handle = made as unknown as Database;
+  // The handle's own `$cache.invalidate` does nothing.
+  if (outer.$cache) handle.$cache = outer.$cache;
+  // A mock may give the root for a handle.
+  if (handle !== outer && !handle[ownKey]) {
+    handle[ownKey] = handle.transaction;
+    handle.transaction = nested;
+  }
   return handle;
+}
+
+function nested(this: Database, body: LibraryBody, config?: object): unknown {
+  if (!isAmbientHandle(this)) return this[ownKey]?.(body, config);
+  return withTx(savepoints(this), (inner) => body(inner), {
+    isolationLevel: read(config, "isolationLevel") as TxOptions["isolationLevel"],
+    readOnly: read(config, "accessMode") === "read only",
+  });
 }
 
 function checkDatabase(db: unknown): void {

@@ -1,13 +1,18 @@
 // One call of Prisma's can be several statements, with pauses between them. If the body did not await
 // it, one could fail between the release and the commit, and PostgreSQL would roll back in silence.
-import { Queries, queriesKey } from "../../checked/queries.js";
+import { isAmbientHandle, savepoints } from "../../checked/provider.js";
+import { Queries } from "../../checked/queries.js";
 import { isObject, read } from "../../errors/inspect.js";
 import { isThenable } from "../../match/attempt.js";
+import { withTx } from "../../tx/with-tx.js";
+import { isolationLevelOf } from "./open.js";
+
+const queriesKey = Symbol.for("tackle.queries");
 
 /** A call is lazy, and any of these starts it. */
 const starters: readonly PropertyKey[] = ["then", "catch", "finally"];
 
-class PrismaCalls extends Queries {
+export class PrismaCalls extends Queries {
   private isClosed = false;
 
   /** `own` is Prisma's handle, and `ended` resolves when its transaction has ended. */
@@ -39,8 +44,8 @@ export function callsOf(handle: object): PrismaCalls {
 }
 
 /** Prisma's handle, on which each call that starts is counted until it ends. */
-export function watchCalls(own: object, ended: Promise<unknown>): object {
-  const calls = new PrismaCalls(own, ended);
+export function watchCalls(calls: PrismaCalls): object {
+  const { own } = calls;
 
   const onCall: ProxyHandler<PromiseLike<unknown>> = {
     get(call, key): unknown {
@@ -69,14 +74,18 @@ export function watchCalls(own: object, ended: Promise<unknown>): object {
     return isMethod ? new Proxy(value as () => unknown, onMethod) : value;
   }
 
-  /** Prisma would run a list of this handle's calls on another connection, and commit them there. */
-  function nested(work: unknown, ...rest: unknown[]): unknown {
+  function nested(work: unknown, config?: object): unknown {
+    // Prisma would run a list of this handle's calls on another connection, and commit them there.
     const isOwnList = Array.isArray(work) && work.every((call) => read(call, queriesKey) === calls);
-    const method = Reflect.get(own, "$transaction") as () => unknown;
-    return Reflect.apply(method, own, [isOwnList ? () => runInTurn(work) : work, ...rest]);
+    const body = isOwnList ? () => runInTurn(work) : work;
+    if (typeof body === "function" && isAmbientHandle(handle)) {
+      const run = (inner: object): unknown => Reflect.apply(body, undefined, [inner]);
+      return withTx(savepoints(handle), run, { isolationLevel: isolationLevelOf(config) });
+    }
+    return Reflect.apply(Reflect.get(own, "$transaction") as () => unknown, own, [body, config]);
   }
 
-  return new Proxy(own, {
+  const handle: object = new Proxy(own, {
     get(_own, key): unknown {
       if (key === queriesKey) return calls;
       if (key === "$transaction" && read(own, key)) return nested;
@@ -87,6 +96,7 @@ export function watchCalls(own: object, ended: Promise<unknown>): object {
       return isModel ? new Proxy(value, onModel) : value;
     },
   });
+  return handle;
 }
 
 async function runInTurn(list: readonly unknown[]): Promise<unknown[]> {

@@ -2,7 +2,7 @@ import { type LibraryBody, standardLevels, type Start } from "../../checked/libr
 import { provideOn } from "../../checked/provider.js";
 import { read } from "../../errors/inspect.js";
 import type { TxProvider } from "../../tx/tx-types.js";
-import { callsOf, watchCalls } from "./checked-calls.js";
+import { callsOf, PrismaCalls, watchCalls } from "./checked-calls.js";
 
 interface Client {
   $transaction(body: LibraryBody, options?: object): unknown;
@@ -19,7 +19,7 @@ export function checkedPrisma(root: unknown, start?: Start): TxProvider<unknown>
     async transaction(body, { isolationLevel }) {
       let markEnded: ((value: undefined) => void) | undefined;
       const ended = new Promise<undefined>((resolve) => (markEnded = resolve));
-      const watched: LibraryBody = (own) => body(watchCalls(own as object, ended));
+      const watched: LibraryBody = (own) => body(watchCalls(new PrismaCalls(own as object, ended)));
       try {
         if (start) return await start(watched);
         if (!isolationLevel) return await prisma.$transaction(watched);
@@ -34,6 +34,7 @@ export function checkedPrisma(root: unknown, start?: Start): TxProvider<unknown>
     },
     // It is async for the sake of a mocked client, which returns nothing.
     execute: async (handle, text) => await (callsOf(handle).own as Client).$executeRawUnsafe(text),
+    handleInside: (outer) => watchCalls(callsOf(outer)),
     queriesOf: callsOf,
     refusesLate: () => true,
   });

@@ -1,0 +1,21 @@
+/**
+ * The same handle under another identity. That tells a savepoint inside a savepoint from one beside
+ * it, and gives each its own context. Methods run on the original, which may have private fields.
+ */
+export function aliasOf<Handle extends object>(handle: Handle): Handle {
+  const onOriginal: ProxyHandler<() => unknown> = {
+    apply: (method, self, args): unknown =>
+      Reflect.apply(method, self === alias ? handle : self, args),
+  };
+  const alias: Handle = new Proxy(handle, {
+    get(_handle, key): unknown {
+      const value: unknown = Reflect.get(handle, key);
+      if (typeof value !== "function" || key === "constructor") return value;
+      // A proxy must show its target's fixed properties as they are.
+      const own = Object.getOwnPropertyDescriptor(handle, key);
+      return own?.configurable === false ? value : new Proxy(value as () => unknown, onOriginal);
+    },
+    set: (_handle, key, value) => Reflect.set(handle, key, value),
+  });
+  return alias;
+}
