@@ -68,6 +68,17 @@ eachProvider([kysely], (t) => {
     await withTx(provider, (tx) => t.add(tx, 1));
     const body = () => withTx(provider, (tx) => t.add(tx, 2)).then(() => Promise.reject(boom));
     expect([await rejectionOf(withTx(store, body)), await t.stored()]).toEqual([boom, [1]]);
+    await store.join(() => withTx(provider, (tx) => t.add(tx, 3)));
+    expect(await t.stored()).toEqual([1, 3]);
+  });
+});
+
+eachProvider([{ ...kysely, databases: ["SQLite"] }], (t) => {
+  it("names the cause if a provider that is made from store.db meets a followed transaction", async () => {
+    const store = ambient(useKysely(t.client.root, t.client.pool));
+    const provider = useKysely(store.db);
+    const error = await rejectionOf(store.join(() => withTx(provider, (tx) => t.add(tx, 1))));
+    expect(error.message).toContain("is not checked; use withTx(store, …)");
   });
 });
 

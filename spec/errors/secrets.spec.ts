@@ -8,6 +8,7 @@ import { useKysely } from "tackle/kysely";
 import { useMysql2 } from "tackle/mysql2";
 import { usePg } from "tackle/pg";
 import { usePrisma } from "tackle/prisma";
+import { defineProvider } from "tackle/provider";
 import { describe, expect, it } from "vitest";
 
 const url = "postgres://app:hunter2@127.0.0.1/shop";
@@ -28,6 +29,7 @@ describe.each(
     useDrizzle,
     usePrisma,
     ambient,
+    defineProvider,
     withTx: (value) => withTx(value, () => 1),
     "an option": (signal) => withTx({ begin() {} }, () => 1, { signal }),
     "a handler": (value) => tackle().with(value),
@@ -73,3 +75,10 @@ it.each([{ password: "hunter2" }, { retry: { attempts: 2, password: "hunter2" } 
     expect(message).not.toContain("hunter2");
   },
 );
+
+it("an unknown member of a provider's definition is named, and its value is not shown", async () => {
+  const definition = { transaction() {}, execute() {}, password: "hunter2" };
+  const { message } = await failureOf(defineProvider, definition);
+  expect(message).toMatch(/definition\.password.*the members are/);
+  expect(message).not.toContain("hunter2");
+});

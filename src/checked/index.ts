@@ -73,5 +73,5 @@ function checkDefinition(definition: unknown): void {
   const stranger = Object.keys(definition).find((name) => !members.includes(name));
   if (stranger === undefined) return;
   const mend = `the members are ${members.join(", ")}`;
-  throw invalid(`definition.${stranger}`, definition[stranger], mend);
+  throw invalid(`definition.${stranger}`, definition, mend);
 }

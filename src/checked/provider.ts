@@ -37,7 +37,12 @@ export function provideChecked<Handle, Root>(
   function begin(options: TxOptions): Promise<Tx<Handle>> {
     // `root` may be `store.db`, which stands for a handle at times.
     const current = isObject(root) ? currentHandleOf(root) : root;
-    if (current !== root && txContextOf(current)) return beginInside(requireOpen(current), options);
+    if (current !== root && txContextOf(current)) {
+      if (isCheckedHandle(current)) return beginInside(requireOpen(current), options);
+      throw new TypeError(
+        "A checked provider on store.db cannot nest in that store's transaction, whose provider is not checked; use withTx(store, …)",
+      );
+    }
     refuseUnhonoured(library, options);
     return open(new Transaction({ library }, undefined, options), options);
   }
