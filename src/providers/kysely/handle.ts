@@ -80,11 +80,14 @@ export function withSavepoints<DB, Handle extends object>(
   methods.$extendTables &&= deriving("$extendTables", methods.$extendTables);
   methods.$omitTables &&= deriving("$omitTables", methods.$omitTables);
   methods.$pickTables &&= deriving("$pickTables", methods.$pickTables);
-  methods.transaction = () =>
+  // V8 puts a function that is written straight into a property in the old generation, where it
+  // would keep the whole transaction until a full garbage collection.
+  const transaction = (): object =>
     builder({}, (body, options) =>
       withTx(savepoints(origin), (inner) => body(derive(inner)), options),
     );
-  methods.startTransaction = () => builder({}, refuseToStart);
+  methods.transaction = transaction;
+  methods.startTransaction = startTransaction;
   return handle;
 }
 
@@ -100,10 +103,9 @@ function builder(options: TxOptions, execute: (body: Body, options: TxOptions) =
   };
 }
 
-function refuseToStart(): Promise<never> {
-  return Promise.reject(
-    new Error("This handle is in a transaction already; use withTx(useKysely(handle), …)"),
-  );
+function startTransaction(): object {
+  const refusal = "This handle is in a transaction already; use withTx(useKysely(handle), …)";
+  return builder({}, () => Promise.reject(new Error(refusal)));
 }
 
 /** The engine's transaction behind a handle, also one made of it by `withSchema` or `withPlugin`. */
