@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { findError, trapTx, TxAbortedError, withTx } from "tackle";
 import { ambient } from "tackle/ambient";
 import { foreignKeyViolation, readOnlyViolation, uniqueViolation } from "tackle/sql";
-import { afterEach, beforeAll, beforeEach, describe, expect, it } from "vitest";
+import { afterEach, beforeAll, beforeEach, describe, expect, it, onTestFinished, vi } from "vitest";
 import { listen } from "../support/frameworks.js";
 import { deferred, ignore, observe, rejectionOf } from "../support/helpers.js";
 
@@ -178,6 +178,24 @@ export function specifySandbox(t) {
         const body = () => sql(`select id from items for update ${wait}`);
         await expectFailure(withTx(store, body, { readOnly: true }), readOnlyViolation);
       }
+    });
+
+    it.each([
+      ["withTx", (body, options) => withTx(store, body, options)],
+      ["join", (body, options) => store.join(body, options)],
+    ])("a retry of %s that comes after the end commits nothing", async (_name, run) => {
+      const [paused, busy] = [deferred(), new Error("busy")];
+      const body = (tx, { attempt }) =>
+        t.add(tx, attempt).then(() => attempt > 1 || Promise.reject(busy));
+      const delay = () => paused.resolve() ?? 1;
+      vi.useFakeTimers({ toFake: ["setTimeout"] });
+      onTestFinished(() => void vi.useRealTimers());
+      const running = rejectionOf(run(body, { retry: { attempts: 2, on: [Error], delay } }));
+      await paused.promise;
+      await sandbox.end();
+      await vi.advanceTimersByTimeAsync(10);
+      vi.useRealTimers();
+      expect((await running).message).toContain("The sandbox that started this work has ended");
     });
 
     it("work that the test leaves behind commits nothing after the end", async () => {

@@ -1,5 +1,6 @@
 import { isObject } from "../errors/inspect.js";
 import { currentHandleKey } from "../tx/context.js";
+import { type Internals, internalsKey } from "../tx/internals.js";
 import { refusing } from "./late.js";
 import type { Places } from "./places.js";
 
@@ -8,6 +9,7 @@ export function forwardTo<Root extends object>(
   root: Root,
   places: Places,
   base: () => object,
+  internals: Internals,
 ): Root {
   const current = (): object => places.use() ?? base();
 
@@ -35,6 +37,7 @@ export function forwardTo<Root extends object>(
     get(_root, key): unknown {
       // `await` looks for a `then` on any value, also one that a body has returned.
       if (key === "then") return undefined;
+      if (key === internalsKey) return internals;
       const standIn = late(key);
       // A plain value leads to no statement that could reject, so reading one throws.
       if (standIn && isObject(Reflect.get(root, key))) return fixedValueOf(root, key) ?? standIn;

@@ -2,7 +2,13 @@ import { isObject, read } from "../errors/inspect.js";
 import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
 import { asyncDisposeKey } from "../match/dispose-keys.js";
 import { createHooks, runHook } from "../tx/hooks.js";
-import { internalsKey, internalsOf, runBody, type WithInternals } from "../tx/internals.js";
+import {
+  type Internals,
+  internalsKey,
+  internalsOf,
+  runBody,
+  type WithInternals,
+} from "../tx/internals.js";
 import { checkOptions } from "../tx/options.js";
 import { rollbackFailure } from "../tx/outcome.js";
 import type { Tx, TxBody, TxOptions, TxProvider } from "../tx/tx-types.js";
@@ -137,11 +143,14 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
     return { end, [asyncDisposeKey()]: end } as unknown as Sandbox;
   }
 
+  // A retry must not leave the sandbox in which its call began, also if the provider is built on `db`.
+  const runAttempts: Internals["runAttempts"] = (attempts) => places.within(attempts) as never;
+
   const store: WithInternals<Ambient<Handle, Root>> = {
     begin,
     retryable: provider.retryable ?? [],
-    [internalsKey]: { isNested: () => places.here() !== undefined },
-    db: forwardTo(root, places, () => pin?.handle ?? root) as Root,
+    [internalsKey]: { isNested: () => places.here() !== undefined, runAttempts },
+    db: forwardTo(root, places, () => pin?.handle ?? root, { runAttempts }) as Root,
     join: join as Ambient<Handle, Root>["join"],
     afterCommit(hook) {
       requireFunction("hook", hook);

@@ -43,7 +43,7 @@ export class Place {
   }
 }
 
-/** Where a sandbox's hooks and `outside` work run. With the sandbox gone, they would really commit. */
+/** Where a sandbox's hooks, retries and `outside` work run. With the sandbox gone, they would really commit. */
 class InSandbox extends Place {
   override refusal(): Error {
     return sandboxEnded();
@@ -96,6 +96,11 @@ export class Places {
   outside(work: () => unknown): unknown {
     const isSandboxed = this.#isSandboxed() || this.#storage.getStore() === inSandbox;
     return this.run(isSandboxed ? inSandbox : undefined, work);
+  }
+
+  /** Runs `work` where the caller is. If that is a sandbox, `work` is refused after its end. */
+  within(work: () => unknown): unknown {
+    return this.#isSandboxed() && !this.here() ? this.run(inSandbox, work) : work();
   }
 
   withHooksOutside(hooks: TxHooks): TxHooks {
