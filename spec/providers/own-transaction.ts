@@ -3,7 +3,7 @@ import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
 import { setTimeout as sleep } from "node:timers/promises";
 import { openTx, TxAbortedError, TxPartialCommitError, withTx } from "tackle";
 import { ambient } from "tackle/ambient";
-import { describe, expect, it, vi } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { deferred, ignore, never, observe, rejectionOf, throwing } from "../support/helpers.js";
 
 const boom = new Error("boom");
@@ -125,6 +125,27 @@ export function specifyOwnTransaction(t) {
       [1, 5],
     ]);
     unwrap();
+  });
+
+  it("lets a wrapper use the root after its COMMIT under fake timers", async () => {
+    const { root } = t.client;
+    t.client.wrap((original, body) => original(body).then(() => t.add(root, 5)));
+    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+    onTestFinished(() => void vi.useRealTimers());
+    await t.run((tx) => t.add(tx, 1));
+    vi.useRealTimers();
+    expect(await t.stored()).toEqual([1, 5]);
+    unwrap();
+  });
+
+  it("retries calls side by side behind a wrapper that queues them", async () => {
+    let last: Promise<unknown> = Promise.resolve();
+    t.client.wrap((original, body) => (last = last.catch(ignore).then(() => original(body))));
+    const retry = { attempts: 2, on: [Error], delay: () => 1 };
+    const run = (id) =>
+      t.run((tx, { attempt }) => (attempt === 1 ? addAndThrow(tx) : t.add(tx, id)), { retry });
+    await Promise.all([2, 3, 4].map(run));
+    expect(await t.stored()).toEqual([2, 3, 4]);
   });
 
   it("reports no success when a wrapper swallows an error", async () => {

@@ -42,6 +42,9 @@ interface Loan {
 /** Milliseconds for which COMMIT is held back. A wrapper may be waiting for its connection or locks. */
 const patience = 1000;
 
+// Under a test's fake timers, such a wrapper would wait for ever.
+const { setTimeout, clearTimeout } = globalThis;
+
 const done = Promise.resolve();
 const ignore = (): undefined => undefined;
 
