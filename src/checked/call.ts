@@ -110,7 +110,10 @@ export class Call<Handle> {
     this.isEntered = true;
     this.listen();
     const held = new Promise<void>((resolve, reject) => {
-      this.leave = (failure) => (failure ? reject(failure.error) : resolve());
+      // V8 keeps a function that is assigned straight to a property, and all that it holds, until a
+      // full garbage collection.
+      const leave = (failure: Failure): void => (failure ? reject(failure.error) : resolve());
+      this.leave = leave;
     });
     // A library that does not wait would leave the rejection unhandled.
     held.catch(ignore);
