@@ -146,7 +146,7 @@ export class OwnTransaction {
       const follow = async (given: Given, transaction: Transaction): Promise<unknown> => {
         const handle = call.handleOf(given, transaction);
         this.phase = "body";
-        const after = (): unknown => call.afterBody?.(transaction);
+        const after = call.afterBody?.bind(undefined, transaction);
         const task = await new Promise<Task>((enter) => {
           opened(txAround(transaction, handle, (body) => this.run(body, enter, after, whole)));
         });
@@ -185,7 +185,7 @@ export class OwnTransaction {
   private async run(
     body: Task,
     enter: (task: Task) => void,
-    after: Task,
+    after: Task | undefined,
     whole: Promise<unknown>,
   ): Promise<unknown> {
     let tell!: (result: unknown) => void;
@@ -205,7 +205,7 @@ export class OwnTransaction {
           return told;
         });
       });
-      await after();
+      if (after) await after();
       this.options.signal?.throwIfAborted();
       tell(value);
     } catch (error) {

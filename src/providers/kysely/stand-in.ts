@@ -1,10 +1,9 @@
 // The connection on which Kysely's driver begins and ends a transaction.
-import { CompiledQuery, type DatabaseConnection, type QueryResult } from "kysely";
-import type { Send } from "../own-commands.js";
+import type { DatabaseConnection, QueryResult } from "kysely";
 import type { OwnTransaction } from "../own-transaction.js";
-import { catchCall } from "../replace-method.js";
 import { connectionOf } from "./connection.js";
 import type { KyselyLease } from "./pool.js";
+import { commandsOf, senderOf } from "./steps.js";
 
 /** It is a proxy of the real one, as a driver may have a class of its own, with private fields. */
 export class StandIn implements ProxyHandler<DatabaseConnection> {
@@ -65,37 +64,6 @@ export class StandIn implements ProxyHandler<DatabaseConnection> {
       return this.kept ? undefined : lease.release(isClosed);
     };
     const { driver, connection, wrapper } = lease;
-    return { driver, connection, wrapper, release, commands: { name: "", send: senderOf(lease) } };
+    return { driver, connection, wrapper, release, commands: commandsOf(lease) };
   }
-}
-
-/** The engine's plain steps, as Kysely spells them. */
-const spellings: Partial<Record<string, string>> = {
-  "BEGIN;": "begin",
-  "COMMIT;": "commit",
-  ROLLBACK: "rollback",
-};
-
-/**
- * Sends the engine's steps through Kysely's log. The engine still deals with the driver itself, as
- * Kysely drops what the server says of the outcome: the command's tag, the status, the warnings.
- */
-function senderOf({ driver, connection, wrapper }: KyselyLease): Send {
-  const client = connection as { query(...args: unknown[]): unknown };
-  return async (sql) => {
-    const spelt = spellings[sql] ?? sql;
-    const execute = (): Promise<unknown> => wrapper.executeQuery(CompiledQuery.raw(spelt));
-    if (driver === "better-sqlite3") return await execute();
-    let response: unknown;
-    function query(text: unknown, values: unknown, done?: (...args: unknown[]) => void): unknown {
-      const sent = text === spelt ? sql : text;
-      if (!done) return (response = client.query(sent, values));
-      return client.query(sent, values, (error: unknown, result: unknown) => {
-        response = [result];
-        done(error, result);
-      });
-    }
-    await catchCall(client, "query", query, execute);
-    return response;
-  };
 }

@@ -21,10 +21,10 @@ export function openOn(
   { isolationLevel }: TxOptions,
   createHandle: (inner: object, transaction: Transaction) => object,
 ): Promise<Tx<object>> {
-  // The client's `transactionOptions` may name a level, which Prisma sets after its BEGIN.
-  const takesLevel = !own.transaction && !isolationLevel;
-  let client: PgHandle | undefined;
   const isSavepoint = own.transaction !== undefined;
+  // The client's `transactionOptions` may name a level, which Prisma sets after its BEGIN.
+  const takesLevel = !isSavepoint && !isolationLevel;
+  let client: PgHandle | undefined;
   /** How many transactions the call has opened. A wrapper may open some for itself. */
   let opened = 0;
 
