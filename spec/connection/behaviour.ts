@@ -132,6 +132,16 @@ export function specifyBehaviour(t) {
       expect(await t.session()).toBe(session);
     });
 
+    t.onServers("cancels again if the first request is lost, so that no lock stays", async () => {
+      const cancelRequest = t.name === "PostgreSQL" ? /\xd2.\./ : /KILL QUERY/i;
+      const isLost = t.proxy.on(cancelRequest, "cut before");
+      const body = (tx, abort) =>
+        t.add(tx, 1).then(() => setTimeout(abort, 100) && t.sql(tx, t.sleep(60)));
+      expect(await aborted(body)).toBe(boom);
+      await isLost;
+      await t.other("items").insert({ id: 1 });
+    });
+
     t.onServers("gives an unknown outcome while COMMIT is unanswered", async () => {
       const body = (tx, abort) => {
         void t.proxy.on(/COMMIT/, "stall before").then(abort);

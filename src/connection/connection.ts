@@ -67,6 +67,8 @@ export class Connection {
     if (this.isClosed) return;
     this.isClosed = true;
     this.giveUp?.(reason);
+    // A server drops a cancel that overtakes its statement, which would then outlive the connection.
+    if (this.cancelling) void this.stopStatement();
     this.dialect.close();
   }
 
