@@ -1,3 +1,4 @@
+import { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { tackle } from "tackle";
 import { problem } from "tackle/http";
@@ -6,7 +7,14 @@ import { describe, expect, it, onTestFinished } from "vitest";
 import { listen } from "../support/frameworks.js";
 import { NotFound, throwing } from "../support/helpers.js";
 import { bug, compare, handlers, nest12, newest, oldest, post } from "./compare.js";
-import { failingOnSend, hookScenarios, refusedHeaders, slowOnSend } from "./fastify-hooks.js";
+import {
+  failingOnSend,
+  hookScenarios,
+  refusals,
+  refusedHeaders,
+  slowOnSend,
+  waitsUnlessError,
+} from "./fastify-hooks.js";
 
 newest("reflect-metadata");
 
@@ -146,6 +154,20 @@ describe.each([
     });
   });
 
+  if (platform === "express") {
+    it.each([
+      ["switchToHttp", (host) => host.switchToHttp().getResponse()],
+      ["getArgs", (host) => host.getArgs()[1]],
+      ["getArgByIndex", (host) => host.getArgByIndex(1)],
+    ])("waits for a stream that a handler pipes into the response from %s", async (_name, get) => {
+      const chain = tackle(NotFound).with((_error, host) => {
+        Readable.from(["[", "7]"]).pipe(get(host).status(410));
+      });
+      const answer = await ask({ route: throwing(new NotFound()), chain });
+      expect(answer).toMatchObject({ status: 410, body: [7], logged: [] });
+    });
+  }
+
   it("answers a rethrown HttpException as Nest does, and any other error with a logged 500", async () => {
     const chain = tackle().rethrow();
     const exception = new common.BadRequestException(["a", "b"]);
@@ -244,5 +266,14 @@ describe.each([
       const chain = tackle(NotFound).with(() => sleep(10, problem(401)));
       expect(await ask({ setUp, chain })).toMatchObject({ status: 401, ran: [] });
     });
+
+    it.each(Object.keys(refusals))(
+      "stops a request if a hook %s under a wrapper of send that waits for answers",
+      async (how) => {
+        const refuse = refusals[how](new NotFound());
+        const setUp = onFastify((app) => waitsUnlessError(app).addHook("preHandler", refuse));
+        expect(await ask({ setUp })).toMatchObject({ status: 404, ran: [] });
+      },
+    );
   }
 });

@@ -52,11 +52,11 @@ export class ExpressExchange extends NodeExchange {
     this.failLate = listener;
   }
 
-  /** Puts `req` and `res` on a context under these keys, to be watched once either is read. */
-  expose(context: object, reqKey: PropertyKey, resKey: PropertyKey): void {
+  /** Puts `req` and `res` on a context, to be watched once either is read. */
+  expose(context: object): void {
     Object.defineProperty(context, exchangeKey, { value: this, configurable: true });
-    Object.defineProperty(context, reqKey, watched.req);
-    Object.defineProperty(context, resKey, watched.res);
+    Object.defineProperty(context, "req", watched.req);
+    Object.defineProperty(context, "res", watched.res);
   }
 
   /**

@@ -31,7 +31,7 @@ export function errorHandler(
   return async (thrown: unknown, req, res, next) => {
     const exchange = new ExpressExchange(req, res);
     const context = {} as ExpressContext;
-    exchange.expose(context, "req", "res");
+    exchange.expose(context);
     const failed = { thrown, context, pass: () => next(thrown) };
     const result = new Responder(settings, exchange, failed).respond();
     if (isThenable(result)) await result;

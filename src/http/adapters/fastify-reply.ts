@@ -197,6 +197,8 @@ export class Reservation {
 
 /** Whether the reply is really over, whatever the reservation says. */
 export function isSent(reply: FastifyReply): boolean {
+  // Most replies are never guarded, and a plain read is much faster.
+  if (!Object.hasOwn(reply, "sent")) return reply.sent;
   return Reflect.get(Object.getPrototypeOf(reply) as object, "sent", reply) === true;
 }
 

@@ -47,7 +47,7 @@ export function exceptionFilter(
       if (host.getType() !== "http") return leaveToNest(thrown, host);
       const args = host.getArgs<unknown[]>();
       const [, response] = args;
-      if (!read(response, "raw")) return respond(thrown, host, plainExchange(args));
+      if (!read(response, "raw")) return respond(thrown, host, plainExchange(host));
 
       const reservation = new Reservation(response as FastifyReply);
       // The host was made for this one exception, and is how a handler reaches the reply.
@@ -57,12 +57,18 @@ export function exceptionFilter(
   };
 }
 
-function plainExchange(args: unknown[]): Exchange {
+function plainExchange(host: ArgumentsHost): Exchange {
+  const args = host.getArgs<unknown[]>();
   const [request, response] = args;
   // On Fastify, middleware gets Node's own response.
   if (!read(response, "status")) return new NodeExchange(response as ServerResponse);
 
   const exchange = new ExpressExchange(request as Request, response as ExpressResponse);
-  exchange.expose(args, 0, 1);
+  const getArgs = (): unknown[] => {
+    exchange.watch();
+    return args;
+  };
+  // A handler reaches the response through one of these, which `switchToHttp` calls too.
+  Object.assign(host, { getArgs, getArgByIndex: (index: number) => getArgs()[index] });
   return exchange;
 }
