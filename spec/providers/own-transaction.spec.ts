@@ -10,7 +10,7 @@ import {
   sql,
   SqliteDriver,
 } from "kysely";
-import { TxOutcomeUnknownError, withTx } from "tackle";
+import { TxOutcomeUnknownError, TxPartialCommitError, withTx } from "tackle";
 import { ambient } from "tackle/ambient";
 import { expect, it, vi } from "vitest";
 import { eachProvider } from "../support/each-provider.js";
@@ -154,6 +154,20 @@ eachProvider(named("Kysely"), (t) => {
     await expect(t.run((tx) => t.add(tx, 1))).rejects.toThrow(TxOutcomeUnknownError);
     expect(await t.stored()).toEqual([1]);
     t.connect();
+  });
+
+  t.on("PostgreSQL")("hears through a log that COMMIT was refused", async () => {
+    await t.other.raw("create table once (id int unique deferrable initially deferred)");
+    t.connect({ log: ignore });
+    const twice = (tx) => t.sql(tx, "insert into once values (1), (1)");
+    expect(await rejectionOf(t.run(twice))).toMatchObject({ code: "23505" });
+  });
+
+  t.on("MariaDB")("hears through a log that ROLLBACK kept a write", async () => {
+    await t.other.raw("create table kept (id int) engine = MyISAM");
+    t.connect({ log: ignore });
+    const body = (tx) => t.sql(tx, "insert into kept values (1)").then(throwing(boom));
+    await expect(t.run(body)).rejects.toThrow(TxPartialCommitError);
   });
 
   it("gives savepoints on whatever is derived from a handle, and keeps the store's own db", async () => {
