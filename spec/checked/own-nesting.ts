@@ -1,8 +1,8 @@
 // The library's own `transaction`, called on `store.db` inside the store's transaction.
-import { withTx } from "tackle";
+import { TxAbortedError, withTx } from "tackle";
 import { ambient } from "tackle/ambient";
 import { expect, it } from "vitest";
-import { rejectionOf } from "../support/helpers.js";
+import { deferred, ignore, rejectionOf } from "../support/helpers.js";
 import { boom } from "./faults.js";
 
 export function specifyOwnNesting(t, nest) {
@@ -23,5 +23,25 @@ export function specifyOwnNesting(t, nest) {
     });
     expect(await t.stored()).toEqual([1, 2, 5, 6]);
     expect(committed).toEqual([1, 2, 5, 6]);
+  });
+
+  it.each([
+    ["the transaction", (_store, work) => work(), (_store, work) => work()],
+    ["a savepoint around it", (store, work) => nest(store.db, work), (_store, work) => work()],
+    ["two levels up", (store, work) => nest(store.db, work), (store, work) => withTx(store, work)],
+  ])("does not lose a write beside its failure, from %s", async (_name, outside, between) => {
+    const store = ambient(t.client.provider);
+    const [opened, written] = [deferred(), deferred()];
+    const failing = () => opened.resolve() ?? written.promise.then(() => Promise.reject(boom));
+    const body = async () => {
+      const savepoint = between(store, () => nest(store.db, failing).catch(ignore));
+      await opened.promise;
+      await t.add(store.db, 1).then(written.resolve);
+      await savepoint;
+    };
+    const error = await rejectionOf(withTx(store, () => outside(store, body)));
+    expect(error).toBeInstanceOf(TxAbortedError);
+    expect(error.cause.message).toContain("store.join");
+    expect(await t.stored()).toEqual([]);
   });
 }

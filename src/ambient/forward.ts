@@ -11,7 +11,7 @@ export function forwardTo<Root extends object>(
   base: () => object,
   internals: Internals,
 ): Root {
-  const current = (): object => places.use() ?? base();
+  const current = (key?: PropertyKey): object => places.use(key) ?? base();
 
   /** What stands in for `db`, or for its part `key`, if the caller's transaction has ended. */
   function late(key?: PropertyKey): (() => unknown) | undefined {
@@ -25,7 +25,7 @@ export function forwardTo<Root extends object>(
       apply(_method, _this, args: unknown[]): unknown {
         const standIn = late(key);
         if (standIn) return Reflect.apply(standIn, undefined, args);
-        const target = current();
+        const target = current(key);
         const own: unknown = Reflect.get(target, key);
         if (typeof own === "function") return Reflect.apply(own, target, args);
         const mend = places.current() ? "in store.outside(…)" : "after the sandbox's end()";
@@ -41,7 +41,7 @@ export function forwardTo<Root extends object>(
       const standIn = late(key);
       // A plain value leads to no statement that could reject, so reading one throws.
       if (standIn && isObject(Reflect.get(root, key))) return fixedValueOf(root, key) ?? standIn;
-      const target = current();
+      const target = current(key);
       if (key === currentHandleKey) return target;
       const value: unknown = Reflect.get(target, key);
       if (typeof value === "function") return key === "constructor" ? value : methodOf(key, value);

@@ -13,7 +13,6 @@ import { checkOptions } from "../tx/options.js";
 import { rollbackFailure } from "../tx/outcome.js";
 import type { Tx, TxBody, TxOptions, TxProvider } from "../tx/tx-types.js";
 import { withTx } from "../tx/with-tx.js";
-import { watchBeside } from "./beside.js";
 import { forwardTo } from "./forward.js";
 import { joinOpen, Joins, requireSame } from "./join.js";
 import { type Open, Place, Places } from "./places.js";
@@ -71,7 +70,7 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
   let pin: Pin<Handle> | undefined;
   /** It is set before `pin`, while the sandbox opens. */
   let hasSandbox = false;
-  const places = new Places(() => pin !== undefined);
+  const places = new Places(() => pin !== undefined, internalsOf(provider).nestsBy);
   internalsOf(provider).onSocket?.((socket) => places.detach(socket));
 
   async function begin(asked: TxOptions): Promise<WithInternals<Tx<Handle>>> {
@@ -112,8 +111,7 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
     if (!provider.savepoints) {
       throw invalid("provider", provider, "give it a savepoints() method to nest its transactions");
     }
-    const savepoints = provider.savepoints(outer.handle as Handle);
-    return await watchBeside(outer, () => savepoints.begin({ signal: asked.signal }));
+    return await provider.savepoints(outer.handle as Handle).begin({ signal: asked.signal });
   }
 
   async function join(body: TxBody<Handle, unknown>, options: TxOptions = {}): Promise<unknown> {

@@ -93,10 +93,12 @@ export function requireSame(
   throw invalid(`options.${name}`, asked[name], mend);
 }
 
+export function outermostOf(open: Open): Open {
+  return open.outer ? outermostOf(open.outer) : open;
+}
+
 function contextOf(open: Open, signal: AbortSignal | undefined): TxContext {
-  let outermost = open;
-  while (outermost.outer) outermost = outermost.outer;
-  const attempt = txContextOf(outermost.handle)?.attempt ?? 1;
+  const attempt = txContextOf(outermostOf(open).handle)?.attempt ?? 1;
   // It is given no handle, as that keeps the context of the call that opened it.
   return createContext(undefined, open.hooks, attempt, signal ?? open.options.signal);
 }

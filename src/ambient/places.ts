@@ -3,7 +3,8 @@ import { isObject } from "../errors/inspect.js";
 import { isThenable } from "../match/attempt.js";
 import type { Follower } from "../tx/internals.js";
 import type { TxHooks, TxOptions } from "../tx/tx-types.js";
-import { Joins } from "./join.js";
+import { watchBeside } from "./beside.js";
+import { Joins, outermostOf } from "./join.js";
 
 /** A transaction or savepoint that has not ended. */
 export interface Open {
@@ -60,9 +61,11 @@ const inSandbox = new InSandbox();
 export class Places {
   readonly #storage = new AsyncLocalStorage<Place | undefined>();
   readonly #isSandboxed: () => boolean;
+  readonly #nestsBy: string | undefined;
 
-  constructor(isSandboxed: () => boolean) {
+  constructor(isSandboxed: () => boolean, nestsBy: string | undefined) {
     this.#isSandboxed = isSandboxed;
+    this.#nestsBy = nestsBy;
   }
 
   /** The caller's place, open or ended, or nothing outside a transaction. */
@@ -78,10 +81,10 @@ export class Places {
     return place?.open;
   }
 
-  /** The handle of `current()`, for one use of `db`. */
-  use(): object | undefined {
+  /** The handle of `current()`, for one use of `db`. Another savepoint is none: it waits its turn. */
+  use(key?: PropertyKey): object | undefined {
     const open = this.current();
-    if (open) open.uses++;
+    if (open && (key === undefined || key !== this.#nestsBy)) open.uses++;
     return open?.handle;
   }
 
@@ -112,14 +115,21 @@ export class Places {
   }
 
   /** Makes ambient a savepoint that is opened on a handle, as by `db.transaction(…)`. */
-  followerOf(outer: Open): Follower {
+  followerOf(outermost: Open): Follower {
+    const { options } = outermost;
+    /** A handle may have been passed to code that runs in another transaction, or in none. */
+    const around = (): Open => {
+      const open = this.here()?.open;
+      return open && outermostOf(open) === outermost ? open : outermost;
+    };
     return {
       bind,
+      watchBeside: () => watchBeside(around()),
       enter: (savepoint, body) => {
         const joins = new Joins();
         const hooks = this.withHooksOutside(savepoint.hooks);
         const handle = savepoint.handle as object;
-        const place = new Place({ handle, hooks, options: outer.options, joins, outer, uses: 0 });
+        const place = new Place({ handle, hooks, options, joins, outer: around(), uses: 0 });
         savepoint.onEnd(() => place.end());
         const run = (): unknown => this.run(place, body);
         if (savepoint.onCommit) {

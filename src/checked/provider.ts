@@ -2,6 +2,7 @@ import { isObject } from "../errors/inspect.js";
 import { invalid } from "../errors/invalid-parameter-error.js";
 import { deadlock, serializationFailure, sqliteBusy } from "../sql/artefacts.js";
 import { currentHandleOf, txContextOf } from "../tx/context.js";
+import { internalsKey, type WithInternals } from "../tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../tx/tx-types.js";
 import { type Library, refuseUnhonoured } from "./library.js";
 import { transactionOf } from "./registry.js";
@@ -31,7 +32,7 @@ export function isAmbientHandle(handle: unknown): boolean {
 
 export function provideChecked<Handle, Root>(
   library: Library<Handle>,
-): CheckedProvider<Handle, Root> {
+): WithInternals<CheckedProvider<Handle, Root>> {
   const root = library.root as Root;
 
   function begin(options: TxOptions): Promise<Tx<Handle>> {
@@ -46,7 +47,7 @@ export function provideChecked<Handle, Root>(
     refuseUnhonoured(library, options);
     return open(new Transaction({ library }, undefined, options), options);
   }
-  return { begin, retryable, root, savepoints };
+  return { begin, retryable, root, savepoints, [internalsKey]: { nestsBy: library.nestsBy } };
 }
 
 /** For a `use…` function, which takes a root or a handle. */
@@ -77,6 +78,7 @@ async function beginInside<Handle>(
     const mend = "only the outermost transaction can have it, not a savepoint";
     if (options[name]) throw invalid(`options.${name}`, options[name], mend);
   }
+  const undone = parent.session.follower?.watchBeside?.();
   const waiting = parent.turns.enter();
   if (waiting) await waiting;
   try {
@@ -86,7 +88,9 @@ async function beginInside<Handle>(
     parent.turns.leave();
     throw error;
   }
-  return await open(new Transaction(parent.session, parent, options), options);
+  const savepoint = new Transaction(parent.session, parent, options);
+  if (undone) savepoint.onEnd(({ outcome }) => outcome === "committed" || undone());
+  return await open(savepoint, options);
 }
 
 async function open<Handle>(

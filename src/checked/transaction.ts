@@ -63,7 +63,7 @@ export class Transaction<Handle> {
   private isNestedByLibrary = false;
   private savepoint: Transaction<Handle> | undefined;
   private ending: Promise<Ending> | undefined;
-  private readonly endListeners: (() => void)[] = [];
+  private readonly endListeners: ((ending: Ending) => void)[] = [];
 
   constructor(
     readonly session: Session<Handle>,
@@ -93,7 +93,7 @@ export class Transaction<Handle> {
     return this.ending !== undefined || (this.parent?.isEnding ?? false);
   }
 
-  onEnd(listener: () => void): void {
+  onEnd(listener: (ending: Ending) => void): void {
     this.endListeners.push(listener);
   }
 
@@ -305,7 +305,7 @@ export class Transaction<Handle> {
   }
 
   private close(ending: Ending): Ending {
-    for (const listener of this.endListeners.splice(0)) listener();
+    for (const listener of this.endListeners.splice(0)) listener(ending);
     if (this.parent) {
       this.parent.savepoint = undefined;
       this.parent.turns.leave();

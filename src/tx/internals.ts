@@ -11,6 +11,8 @@ export interface Internals {
   runAttempts?<Value>(attempts: () => Promise<Value>): Promise<Value>;
   /** Of a provider whose root takes callbacks: tells of each socket that its pool opens from now on. */
   onSocket?(listener: (socket: unknown) => void): void;
+  /** Of a checked provider: the handle's method that opens a savepoint of tackle's, if one does. */
+  readonly nestsBy?: string | undefined;
   /** Calls the body, for a transaction that must see it run. */
   run?(body: () => unknown): unknown;
   /** The failure that ended the transaction under its body, if one did. */
@@ -27,6 +29,8 @@ export interface Internals {
 export interface Follower {
   /** Calls the body of each savepoint, whoever opens it. */
   enter(savepoint: OpenTx, body: () => unknown): unknown;
+  /** Told when a checked savepoint is asked for. What it gives is called if that does not commit. */
+  watchBeside?(): () => void;
   /** Makes a callback run where the caller now is, wherever a driver later calls it from. */
   bind<Callback extends (...args: never) => unknown>(callback: Callback): Callback;
 }

@@ -34,6 +34,7 @@ export function checkedDrizzle(root: unknown, start?: Start): TxProvider<unknown
 
   return provideOn<Database, unknown>({
     root,
+    nestsBy: "transaction",
     isolationLevels: takesConfig ? standardLevels : sqliteLevels,
     hasReadOnly: takesConfig,
     transaction(body, options) {

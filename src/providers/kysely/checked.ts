@@ -22,6 +22,7 @@ export function checkedKysely<DB>(
   const isSqlite = db.getExecutor().adapter instanceof SqliteAdapter;
   return provideOn<Transaction<DB>, Kysely<DB>>({
     root: db,
+    nestsBy: "transaction",
     isolationLevels: isSqlite ? ["serializable"] : standardLevels,
     hasReadOnly: !isSqlite,
     transaction(body, { isolationLevel, readOnly }) {

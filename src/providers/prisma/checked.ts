@@ -14,6 +14,7 @@ export function checkedPrisma(root: unknown, start?: Start): TxProvider<unknown>
   const prisma = root as Client;
   return provideOn<object, unknown>({
     root,
+    nestsBy: "$transaction",
     isolationLevels: read(root, "_activeProvider") === "sqlite" ? ["serializable"] : standardLevels,
     hasReadOnly: false,
     async transaction(body, { isolationLevel }) {
