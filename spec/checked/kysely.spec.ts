@@ -34,7 +34,9 @@ it("DummyDriver gives a success, through the driver's own transaction", async ()
 
 eachProvider([kysely], (t) => {
   specifyUnawaited(t);
-  specifyOwnNesting(t, (db, body) => db.transaction().execute(body));
+  specifyOwnNesting(t, (db, body, level) =>
+    (level ? db.transaction().setIsolationLevel(level) : db.transaction()).execute(body),
+  );
 
   describe("on an instance that is derived from the handle", () => {
     const derive = (tx) => tx.withoutPlugins().withPlugin(new CamelCasePlugin());

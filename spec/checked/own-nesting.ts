@@ -25,6 +25,15 @@ export function specifyOwnNesting(t, nest) {
     expect(committed).toEqual([1, 2, 5, 6]);
   });
 
+  it("lets it ask for the level that the transaction has, at any depth, and no other", async () => {
+    const store = ambient(t.client.provider);
+    const nested = (work) => nest(store.db, work, "serializable");
+    const body = () => nested(() => nested(() => t.add(store.db, 1)));
+    await expect(withTx(store, body)).rejects.toThrow("outermost");
+    await withTx(store, body, { isolationLevel: "serializable" });
+    expect(await t.stored()).toEqual([1]);
+  });
+
   it.each([
     ["the transaction", (_store, work) => work(), (_store, work) => work()],
     ["a savepoint around it", (store, work) => nest(store.db, work), (_store, work) => work()],

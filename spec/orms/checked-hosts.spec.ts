@@ -21,7 +21,9 @@ const create = (client, id) => client.item.create({ data: { id } });
 eachProvider([typeorm, prisma, { ...drizzle, databases: ["SQLite"] }], specifyUnawaited);
 
 eachProvider([prisma], (t) => {
-  specifyOwnNesting(t, (db, body) => db.$transaction(body));
+  specifyOwnNesting(t, (db, body, level) =>
+    db.$transaction(body, level && { isolationLevel: "Serializable" }),
+  );
 
   it("lets a query extension open a savepoint", async () => {
     async function audited({ args, query }) {
@@ -229,7 +231,7 @@ eachProvider([postgresJs, typeorm], (t) => {
 });
 
 eachProvider([drizzle], (t) => {
-  specifyOwnNesting(t, (db, body) => db.transaction(body));
+  specifyOwnNesting(t, (db, body, isolationLevel) => db.transaction(body, { isolationLevel }));
 
   it("leaves nesting to Drizzle outside ambient, also on the outer handle", async () => {
     await t.run((tx) => tx.transaction(() => tx.transaction((inner) => t.add(inner, 1))));

@@ -290,7 +290,8 @@ export function specifyOwnTransaction(t) {
 
   it("lets the library's nested call ask for the level that the transaction has", async () => {
     const store = ambient(t.client.provider);
-    const body = () => t.client.nest(store.db, () => t.add(store.db, 1), "serializable");
+    const nested = (work) => t.client.nest(store.db, work, "serializable");
+    const body = () => nested(() => nested(() => t.add(store.db, 1)));
     await expect(withTx(store, body)).rejects.toThrow("outermost");
     await withTx(store, body, { isolationLevel: "serializable" });
     expect(await t.stored()).toEqual([1]);

@@ -45,7 +45,7 @@ export function provideChecked<Handle, Root>(
       );
     }
     refuseUnhonoured(library, options);
-    return open(new Transaction({ library }, undefined, options), options);
+    return open(new Transaction({ library, options }, undefined, options), options);
   }
   return { begin, retryable, root, savepoints, [internalsKey]: { nestsBy: library.nestsBy } };
 }
@@ -75,8 +75,9 @@ async function beginInside<Handle>(
   options: TxOptions,
 ): Promise<Tx<Handle>> {
   for (const name of ["retry", "isolationLevel", "readOnly"] as const) {
+    const isInherited = name !== "retry" && options[name] === parent.session.options[name];
     const mend = "only the outermost transaction can have it, not a savepoint";
-    if (options[name]) throw invalid(`options.${name}`, options[name], mend);
+    if (options[name] && !isInherited) throw invalid(`options.${name}`, options[name], mend);
   }
   const undone = parent.session.follower?.watchBeside?.();
   const waiting = parent.turns.enter();

@@ -37,6 +37,8 @@ export interface Ending {
 /** What a transaction shares with its savepoints. */
 interface Session<Handle> {
   readonly library: Library<Handle>;
+  /** Those of the outermost transaction. */
+  readonly options: TxOptions;
   /** Why it can only roll back: a savepoint could not be ended as its caller was told. */
   doom?: Failure;
   follower?: Follower;
