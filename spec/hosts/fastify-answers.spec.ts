@@ -122,6 +122,16 @@ describe.each([
     },
   );
 
+  it("logs a rethrown error if the route's own answer goes out before the next handler's turn", async () => {
+    const [late, logged] = [new Error("late"), []];
+    const inner = errorHandler(tackle().rethrow(), { log: (error) => logged.push(error) });
+    const setUp = (app) => app.addHook("onSend", async (_request, _reply, body) => body);
+    const route = (_request, reply) => throwing(late)(reply.send("saved"));
+    const answer = await ask({ root: byHand, inner, setUp, route });
+    expect(answer).toMatchObject({ status: 200, body: "saved", sends: 1 });
+    expect(logged).toEqual([late]);
+  });
+
   it("answers on a reply that has trailers", async () => {
     const timing = version === "4.0" ? () => "db" : async () => "db";
     const route = (_request, reply) => missing(reply.trailer("server-timing", timing));

@@ -44,19 +44,21 @@ export function errorHandler(
   return (thrown, request: FastifyRequest, reply: FastifyReply) => {
     const reservation = new Reservation(reply);
     let rejection: Promise<unknown> | undefined;
-    const responder: Responder<FastifyContext> = new Responder(
-      settings,
-      new NotingExchange(reservation),
-      {
-        thrown,
-        context: { request, reply: viewOf(reservation) },
-        pass() {
-          if (thrown instanceof Error) passOn(() => reply.send(thrown));
-          // `send` would answer 200 with anything else. Only a rejection marks it as an error.
-          else rejection = rejecting(thrown, passOn);
-        },
+    const exchange = new NotingExchange(reservation);
+    const responder: Responder<FastifyContext> = new Responder(settings, exchange, {
+      thrown,
+      context: { request, reply: viewOf(reservation) },
+      pass() {
+        if (thrown instanceof Error) passOn(sendError);
+        // `send` would answer 200 with anything else. Only a rejection marks it as an error.
+        else rejection = rejecting(thrown, passOn);
       },
-    );
+    });
+
+    function sendError(): unknown {
+      // The route's own answer may have gone out since, and Fastify would drop the error unlogged.
+      return exchange.started() ? responder.failBeside(thrown) : reply.send(thrown);
+    }
 
     function passOn(work: () => unknown): void {
       const handOver = (): void => {
