@@ -8,6 +8,7 @@ import {
   txContextOf,
   TxOutcomeUnknownError,
 } from "tackle";
+import { ambient } from "tackle/ambient";
 import { readOnlyViolation } from "tackle/sql";
 import { beforeAll, describe, expect, it, vi } from "vitest";
 import { schema } from "../connection/schema.js";
@@ -51,6 +52,14 @@ export function specifyChecked(t) {
       return [...inside, txContextOf(tx) === outer];
     });
     expect(found).toEqual([true, true, true]);
+  });
+
+  it("keeps a write under ambient that starts just before a savepoint that fails", async () => {
+    const store = ambient(t.client.provider);
+    const failing = () => t.add(store.db, 2).then(() => Promise.reject(boom));
+    const write = t.client.lazyAdd ?? t.add;
+    await store.join(() => Promise.all([write(store.db, 1), trapTx(store, failing)]));
+    expect(await t.stored()).toEqual([1]);
   });
 
   it("keeps the callers of withTx in an error's async stack", async () => {

@@ -37,6 +37,30 @@ eachProvider([prisma], (t) => {
     expect(await t.stored()).toEqual([1, 2]);
   });
 
+  it("lets a query extension's savepoint fail alone", async () => {
+    async function audited({ args, query }) {
+      await rejectionOf(withTx(store, (tx) => t.add(tx, 2).then(() => Promise.reject(boom))));
+      return await query(args);
+    }
+    const extended = t.client.root.$extends({ query: { item: { create: audited } } });
+    const store = ambient(usePrisma(extended));
+    await withTx(store, (tx) => create(tx, 1));
+    expect(await t.stored()).toEqual([1]);
+  });
+
+  it("rolls back if a savepoint fails beside a call that it could not wait for", async () => {
+    const opened = deferred();
+    const held = ({ args, query }) => opened.promise.then(() => query(args));
+    const store = ambient(usePrisma(t.client.root.$extends({ query: { item: { create: held } } })));
+    const body = () => {
+      const write = create(store.db, 1).then(ignore);
+      const failing = () => opened.resolve() ?? write.then(() => Promise.reject(boom));
+      return rejectionOf(withTx(store, failing));
+    };
+    expect(await rejectionOf(store.join(body))).toBeInstanceOf(TxAbortedError);
+    expect(await t.stored()).toEqual([]);
+  });
+
   it("keeps Prisma's time limit, as an ordinary failure", async () => {
     await t.run(ignore);
     t.connect({ transactionOptions: { timeout: 300, maxWait: 20_000 } });

@@ -14,6 +14,7 @@ import { PrismaClient as SqliteClient } from "./generated/sqlite/client.js";
 
 // `staysLocked`: with or without tackle, libsql keeps its file locked after a refused COMMIT, and
 // cannot commit on a connection that has found the file busy.
+// `lazyAdd` gives the library's own kind of write, which is sent some time after it is built.
 
 const schemaOf = ({ options }) => options.split(/[= ]/)[2];
 
@@ -44,6 +45,7 @@ function connectPostgres(config, max) {
     provider,
     savepoints: provider.savepoints,
     own: (body) => sql.begin(body),
+    lazyAdd: (handle, id) => handle`insert into items (id) values (${id})`,
     sql: async (handle, text) => await handle.unsafe(text),
     end: () => sql.end({ timeout: 0 }),
   };
@@ -82,6 +84,7 @@ function connectTypeorm({ client, connection }, max, options = {}) {
     lacksReadOnly: true,
     holdsAborted: true,
     own,
+    lazyAdd: (manager, id) => manager.save(Item, { id }),
     sql: async (handle, text) =>
       await (source.isInitialized ? handle.query(text) : ready.then(() => handle.query(text))),
     end: () => ready.then(() => source.destroy()).catch(() => {}),
@@ -113,6 +116,8 @@ function connectPrisma({ client, connection }, max, options = {}) {
     staysLocked: client === "better-sqlite3",
     lacksReadOnly: true,
     own: (body) => prisma.$transaction(body),
+    // With nothing to update, Prisma reads first and then inserts.
+    lazyAdd: (handle, id) => handle.item.upsert({ where: { id }, create: { id }, update: {} }),
     sql: async (handle, text) =>
       await handle[text.startsWith("select") ? "$queryRawUnsafe" : "$executeRawUnsafe"](text),
     end: () => prisma.$disconnect(),
@@ -134,6 +139,8 @@ function connectDrizzle(config, max, options = {}) {
     crowd: isPostgres ? common.crowd : 0,
     lacksReadOnly: !isPostgres,
     own: (body) => db.transaction(body),
+    lazyAdd: (handle, id) =>
+      handle[isPostgres ? "execute" : "run"](`insert into items (id) values (${id})`),
     sql: async (handle, text) =>
       isPostgres ? await handle.execute(text) : (await handle.run(text)).rows,
     end: () => (isPostgres ? client.end({ timeout: 0 }) : client.close()),

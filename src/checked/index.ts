@@ -53,6 +53,7 @@ export function defineProvider<Handle, Root = undefined>(
     root,
     isolationLevels: honours.includes("isolationLevel") ? [...standardLevels, "snapshot"] : [],
     hasReadOnly: honours.includes("readOnly"),
+    hasChains: true,
     nesterOf: nesterOfTag,
     refusesLate: tagRefusesLate,
     connectionOf: runnerOfManager,

@@ -17,6 +17,8 @@ export interface Library<Handle> {
   readonly hasReadOnly: boolean;
   /** The handle's method for a nested transaction, if under `ambient` that is a savepoint of tackle's. */
   readonly nestsBy?: string;
+  /** Whether one call can be several statements, between which a savepoint could open. */
+  readonly hasChains?: boolean;
   /** The library's own nested transaction, where it needs to know of one. Otherwise `undefined`. */
   nesterOf?(handle: Handle): ((body: LibraryBody) => unknown) | undefined;
   /** The handle of a savepoint that tackle sets itself. By default it is an alias of `outer`. */

@@ -16,7 +16,7 @@ export async function letQueriesArrive(): Promise<void> {
 /** The queries that are running on a transaction, for a library whose queries can be seen. */
 export class Queries {
   /** Those that have started since the innermost savepoint opened. */
-  private running = new Running();
+  protected running = new Running();
   private started = 0;
   private refusal: Error | undefined;
   private failure: Failure;
@@ -72,7 +72,12 @@ export class Queries {
     this.refusal = undefined;
   }
 
-  private async drain(): Promise<void> {
+  /** Whether the running code is a part of one of them, and so must not wait for them. */
+  isCaller(): boolean {
+    return false;
+  }
+
+  async drain(): Promise<void> {
     const { running } = this;
     const last = this.started + mostQueriesAwaited;
     const isBusy = (): boolean => running.hasAny && this.started < last;

@@ -24,7 +24,7 @@ import { register, transactionOf } from "./registry.js";
 import { Running } from "./running.js";
 import { Turns } from "./turns.js";
 
-/** Milliseconds that an abort waits for the database, and a savepoint for its aborted body. */
+/** Milliseconds that an abort waits for the database, and a savepoint for other work. */
 export const patience = 1000;
 
 export interface Ending {
@@ -123,9 +123,26 @@ export class Transaction<Handle> {
   }
 
   private start(body: LibraryBody): unknown {
+    const { parent } = this;
+    const { library, follower } = this.session;
+    if (!parent) return library.transaction(body, this.options);
+    if (!follower) return this.nestIn(parent, body);
+    return this.letEarlierPass(parent).then(() => this.nestIn(parent, body));
+  }
+
+  /** `ambient` sees a query being built. A lazy one is sent later, and would land in this savepoint. */
+  private async letEarlierPass({ call, queries }: Transaction<Handle>): Promise<void> {
+    const isAwaited = queries && this.session.library.hasChains && !queries.isCaller();
+    if (!isAwaited) await letQueriesArrive();
+    else if (!(await endsInTime(queries.drain()))) {
+      const error = new Error("A savepoint may have undone a query beside it; await that first");
+      this.onEnd(({ outcome }) => outcome === "committed" || this.doom(error));
+    }
+    if (call.early) throw call.early.error;
+  }
+
+  private nestIn({ handle }: Transaction<Handle>, body: LibraryBody): unknown {
     const { library } = this.session;
-    if (!this.parent) return library.transaction(body, this.options);
-    const { handle } = this.parent;
     const nest = library.nesterOf?.(handle);
     this.isNestedByLibrary = nest !== undefined;
     if (nest) return nest(body);
@@ -266,11 +283,7 @@ export class Transaction<Handle> {
   private async waitForBodies(parent: Transaction<Handle>, error: unknown): Promise<void> {
     // What is around it is rolling back too, and deals with all the bodies inside it.
     if (parent.isEnding) return;
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    const elapsed = new Promise((resolve) => (timer = setTimeout(resolve, patience)));
-    await Promise.race([this.bodies.ended(), elapsed]);
-    clearTimeout(timer);
-    if (!this.bodies.hasAny) return;
+    if (await endsInTime(this.bodies.ended())) return;
     this.doom(new Error("An aborted savepoint's body did not stop", { cause: error }));
   }
 
@@ -314,4 +327,12 @@ export class Transaction<Handle> {
     }
     return ending;
   }
+}
+
+async function endsInTime(work: Promise<void>): Promise<boolean> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const elapsed = new Promise<boolean>((resolve) => (timer = setTimeout(resolve, patience, false)));
+  const hasEnded = await Promise.race([work.then(() => true), elapsed]);
+  clearTimeout(timer);
+  return hasEnded;
 }

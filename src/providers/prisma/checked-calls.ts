@@ -1,5 +1,6 @@
 // One call of Prisma's can be several statements, with pauses between them. If the body did not await
 // it, one could fail between the release and the commit, and PostgreSQL would roll back in silence.
+import { AsyncLocalStorage } from "node:async_hooks";
 import { isAmbientHandle, savepoints } from "../../checked/provider.js";
 import { Queries } from "../../checked/queries.js";
 import { isObject, read } from "../../errors/inspect.js";
@@ -12,6 +13,9 @@ const queriesKey = Symbol.for("tackle.queries");
 /** A call is lazy, and any of these starts it. */
 const starters: readonly PropertyKey[] = ["then", "catch", "finally"];
 
+/** The calls among which the running code's own is counted, as a query extension's is. */
+const among = new AsyncLocalStorage<object>();
+
 export class PrismaCalls extends Queries {
   private isClosed = false;
 
@@ -23,9 +27,15 @@ export class PrismaCalls extends Queries {
     super();
   }
 
-  start(call: PromiseLike<unknown>): Promise<unknown> {
+  start(call: PromiseLike<unknown>, isAmbient: boolean): Promise<unknown> {
     // A call that comes too late waits for the end, and Prisma then refuses it as usual.
-    return this.isClosed ? this.ended.then(() => call) : this.run(() => call.then());
+    if (this.isClosed) return this.ended.then(() => call);
+    const send = (): unknown => call.then();
+    return this.run(isAmbient ? () => among.run(this.running, send) : send);
+  }
+
+  override isCaller(): boolean {
+    return among.getStore() === this.running;
   }
 
   override async finish(isOutermost: boolean): Promise<void> {
@@ -52,7 +62,7 @@ export function watchCalls(calls: PrismaCalls): object {
       if (key === queriesKey) return calls;
       if (!starters.includes(key)) return onMember(call, key);
       return (...handlers: unknown[]): unknown => {
-        const started = calls.start(call);
+        const started = calls.start(call, isAmbientHandle(handle));
         return Reflect.apply(Reflect.get(started, key) as () => unknown, started, handlers);
       };
     },

@@ -17,6 +17,7 @@ export function checkedPrisma(root: unknown, start?: Start): TxProvider<unknown>
     nestsBy: "$transaction",
     isolationLevels: read(root, "_activeProvider") === "sqlite" ? ["serializable"] : standardLevels,
     hasReadOnly: false,
+    hasChains: true,
     async transaction(body, { isolationLevel }) {
       let markEnded: ((value: undefined) => void) | undefined;
       const ended = new Promise<undefined>((resolve) => (markEnded = resolve));
