@@ -183,6 +183,7 @@ export function specifySandbox(t) {
     it.each([
       ["withTx", (body, options) => withTx(store, body, options)],
       ["join", (body, options) => store.join(body, options)],
+      ["a provider on db", (body, options) => withTx(t.client.savepoints(store.db), body, options)],
     ])("a retry of %s that comes after the end commits nothing", async (_name, run) => {
       const [paused, busy] = [deferred(), new Error("busy")];
       const body = (tx, { attempt }) =>

@@ -3,7 +3,7 @@ import { beginInside, beginOn, retryable, transactionOf, txOf } from "../connect
 import type { Transaction } from "../connection/transaction.js";
 import { invalid } from "../errors/invalid-parameter-error.js";
 import { currentHandleOf } from "../tx/context.js";
-import { type Internals, internalsKey, type WithInternals } from "../tx/internals.js";
+import { type Internals, internalsKey, internalsOf, type WithInternals } from "../tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../tx/tx-types.js";
 import { onSocket } from "./sockets.js";
 
@@ -36,7 +36,11 @@ export function provideThrough<Handle, Root>(
   }
 
   const savepoints = (handle: Handle): TxProvider<Handle> => library.savepoints(handle);
-  const internals: Internals = { onSocket: (listener) => onSocket(pool, listener) };
+  // Only `store.db` has internals of its own, with which a retry stays in its sandbox.
+  const internals: Internals = {
+    ...internalsOf(root as object),
+    onSocket: (listener) => onSocket(pool, listener),
+  };
   return { begin, retryable, root, savepoints, [internalsKey]: internals };
 }
 

@@ -3,7 +3,7 @@ import { beginOn, checkInside, retryable, txOf } from "../../connection/provider
 import { read } from "../../errors/inspect.js";
 import { invalid } from "../../errors/invalid-parameter-error.js";
 import { currentHandleOf } from "../../tx/context.js";
-import { internalsKey, type WithInternals } from "../../tx/internals.js";
+import { internalsKey, internalsOf, type WithInternals } from "../../tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../../tx/tx-types.js";
 import { borrow } from "../borrow.js";
 import { adopt } from "./adopt.js";
@@ -52,7 +52,10 @@ export function useKnex(db: Knex): TxProvider<Knex.Transaction, Knex> {
     retryable,
     root: db,
     savepoints: useKnex,
-    [internalsKey]: { onSocket: (listener) => onSocket(db.client as Client, listener) },
+    [internalsKey]: {
+      ...internalsOf(db),
+      onSocket: (listener) => onSocket(db.client as Client, listener),
+    },
   };
   return provider;
 }
