@@ -47,6 +47,17 @@ describe("a sound definition", () => {
     expect(verbs).toEqual(["BEGIN", "SAVEPOINT", "insert", "RELEASE", "COMMIT"]);
   });
 
+  it("gives the library the body's value, for which a wrapper may roll back", async () => {
+    const unlessFailed = (result) => (result.isFailure ? Promise.reject(boom) : result);
+    const provider = define({
+      transaction: (body) => transaction((handle) => body(handle).then(unlessFailed)),
+    });
+    const run = (id, isFailure) =>
+      trapTx(provider, (tx) => add(tx, id).then(() => ({ isFailure })));
+    expect(await run(1, false)).toEqual([undefined, { isFailure: false }]);
+    expect([(await run(2, true))[0].reason, stored()]).toEqual([boom, [1]]);
+  });
+
   it("has the body and every statement run in the library's async context", async () => {
     const [storage, seen] = [new AsyncLocalStorage(), []];
     const provider = define({

@@ -29,6 +29,8 @@ export class Call<Handle> {
   early: Failure;
   /** How the library broke its contract, after which its word proves nothing. */
   fault: Error | undefined;
+  /** What the body returned. A wrapper of the library's transaction may read it. */
+  value: unknown;
 
   /** Rejects if it ends early. A library may then leave statements and savepoints waiting for ever. */
   private readonly lost: Promise<never>;
@@ -112,7 +114,8 @@ export class Call<Handle> {
     const held = new Promise<void>((resolve, reject) => {
       // V8 keeps a function that is assigned straight to a property, and all that it holds, until a
       // full garbage collection.
-      const leave = (failure: Failure): void => (failure ? reject(failure.error) : resolve());
+      const leave = (failure: Failure): void =>
+        failure ? reject(failure.error) : resolve(this.value as undefined);
       this.leave = leave;
     });
     // A library that does not wait would leave the rejection unhandled.

@@ -86,6 +86,7 @@ function runBody<Handle>(
       .inside(enter)
       .then(
         (value) => {
+          call.value = value;
           end();
           return value;
         },
