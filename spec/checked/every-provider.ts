@@ -62,6 +62,29 @@ export function specifyChecked(t) {
     expect(await t.stored()).toEqual([1]);
   });
 
+  it.each([
+    ["a handle", () => t.client.provider, (tx) => t.client.savepoints(tx)],
+    ["a store", () => ambient(t.client.provider), (_tx, store) => store],
+  ])(
+    "goes on after the abort of a savepoint that is opening, on %s",
+    async (_name, make, inside) => {
+      const [provider, body] = [make(), vi.fn()];
+      async function abortOne(tx) {
+        const controller = new AbortController();
+        const opening = trapTx(inside(tx, provider), body, { signal: controller.signal });
+        controller.abort(boom);
+        expect((await opening)[0]).toBe(boom);
+      }
+      const [error] = await trapTx(provider, async (tx) => {
+        await abortOne(tx);
+        await t.add(provider.db ?? tx, 1);
+        await t.savepoint(tx, (inner) => t.add(inner, 2));
+        await abortOne(tx);
+      });
+      expect([error, body.mock.calls, await t.stored()]).toEqual([undefined, [], [1, 2]]);
+    },
+  );
+
   it("keeps the callers of withTx in an error's async stack", async () => {
     async function theCaller() {
       await t.run(async (tx) => {

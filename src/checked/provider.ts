@@ -99,8 +99,15 @@ async function open<Handle>(
   { signal }: TxOptions,
 ): Promise<Tx<Handle>> {
   const failure = await transaction.opened;
+  // The library may have rolled back to a savepoint of its own, past the caller's later work.
+  if (failure && transaction.isUnwanted) transaction.doom(failure.error);
   if (failure) throw failure.error;
   const handle = await transaction.call.opened;
+  if (transaction.isUnwanted) {
+    await transaction.withdraw();
+    throw signal?.reason;
+  }
+  transaction.isTaken = true;
   // What is around a savepoint may have begun to end meanwhile, and then ends this too.
   if (transaction.parent?.isEnding) transaction.parent.admit();
   return txOf(transaction, handle, signal);

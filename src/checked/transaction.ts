@@ -57,6 +57,8 @@ export class Transaction<Handle> {
   isCommitting = false;
   /** The failure that ended it under its body, if the library has told of one. */
   endedBy: unknown;
+  /** Whether its handle has been given out. */
+  isTaken = false;
 
   private readonly depth: number;
   private handle!: Handle;
@@ -95,6 +97,11 @@ export class Transaction<Handle> {
     return this.ending !== undefined || (this.parent?.isEnding ?? false);
   }
 
+  /** Whether it is a savepoint whose caller was aborted while it opened, and has gone on without it. */
+  get isUnwanted(): boolean {
+    return this.parent !== undefined && !this.isTaken && this.options.signal?.aborted === true;
+  }
+
   onEnd(listener: (ending: Ending) => void): void {
     this.endListeners.push(listener);
   }
@@ -120,6 +127,18 @@ export class Transaction<Handle> {
     return (this.ending ??= this.undo(thrown, isVictim(thrown)).then((ending) =>
       this.close(ending),
     ));
+  }
+
+  /** Ends an unwanted savepoint. A rollback would undo what its caller has done since. */
+  async withdraw(): Promise<void> {
+    await this.opened;
+    await (this.ending ??= this.release().then(() => this.close({ outcome: "committed" })));
+  }
+
+  private async release(): Promise<void> {
+    const refused = await failureOf(this.send("RELEASE SAVEPOINT"));
+    const failure = (await this.call.finish(refused)) ?? refused;
+    if (failure) this.doom(failure.error);
   }
 
   private start(body: LibraryBody): unknown {
@@ -198,6 +217,7 @@ export class Transaction<Handle> {
   }
 
   private async tryCommit(): Promise<Ending> {
+    if (this.savepoint?.isUnwanted) await this.savepoint.withdraw();
     await (this.queries ? this.queries.finish(!this.parent) : letQueriesArrive());
     const before = this.obstacle();
     if (before) return await this.undo(before.error, false);
