@@ -8,6 +8,7 @@ import {
   txContextOf,
   TxOutcomeUnknownError,
 } from "tackle";
+import { ambient } from "tackle/ambient";
 import { readOnlyViolation } from "tackle/sql";
 import { beforeAll, describe, expect, it, vi } from "vitest";
 import { schema } from "../connection/schema.js";
@@ -52,6 +53,37 @@ export function specifyChecked(t) {
     });
     expect(found).toEqual([true, true, true]);
   });
+
+  it("keeps a write under ambient that starts just before a savepoint that fails", async () => {
+    const store = ambient(t.client.provider);
+    const failing = () => t.add(store.db, 2).then(() => Promise.reject(boom));
+    const write = t.client.lazyAdd ?? t.add;
+    await store.join(() => Promise.all([write(store.db, 1), trapTx(store, failing)]));
+    expect(await t.stored()).toEqual([1]);
+  });
+
+  it.each([
+    ["a handle", () => t.client.provider, (tx) => t.client.savepoints(tx)],
+    ["a store", () => ambient(t.client.provider), (_tx, store) => store],
+  ])(
+    "goes on after the abort of a savepoint that is opening, on %s",
+    async (_name, make, inside) => {
+      const [provider, body] = [make(), vi.fn()];
+      async function abortOne(tx) {
+        const controller = new AbortController();
+        const opening = trapTx(inside(tx, provider), body, { signal: controller.signal });
+        controller.abort(boom);
+        expect((await opening)[0]).toBe(boom);
+      }
+      const [error] = await trapTx(provider, async (tx) => {
+        await abortOne(tx);
+        await t.add(provider.db ?? tx, 1);
+        await t.savepoint(tx, (inner) => t.add(inner, 2));
+        await abortOne(tx);
+      });
+      expect([error, body.mock.calls, await t.stored()]).toEqual([undefined, [], [1, 2]]);
+    },
+  );
 
   it("keeps the callers of withTx in an error's async stack", async () => {
     async function theCaller() {

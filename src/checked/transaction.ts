@@ -24,7 +24,7 @@ import { register, transactionOf } from "./registry.js";
 import { Running } from "./running.js";
 import { Turns } from "./turns.js";
 
-/** Milliseconds that an abort waits for the database, and a savepoint for its aborted body. */
+/** Milliseconds that an abort waits for the database, and a savepoint for other work. */
 export const patience = 1000;
 
 export interface Ending {
@@ -57,6 +57,8 @@ export class Transaction<Handle> {
   isCommitting = false;
   /** The failure that ended it under its body, if the library has told of one. */
   endedBy: unknown;
+  /** Whether its handle has been given out. */
+  isTaken = false;
 
   private readonly depth: number;
   private handle!: Handle;
@@ -95,6 +97,11 @@ export class Transaction<Handle> {
     return this.ending !== undefined || (this.parent?.isEnding ?? false);
   }
 
+  /** Whether it is a savepoint whose caller was aborted while it opened, and has gone on without it. */
+  get isUnwanted(): boolean {
+    return this.parent !== undefined && !this.isTaken && this.options.signal?.aborted === true;
+  }
+
   onEnd(listener: (ending: Ending) => void): void {
     this.endListeners.push(listener);
   }
@@ -122,10 +129,39 @@ export class Transaction<Handle> {
     ));
   }
 
+  /** Ends an unwanted savepoint. A rollback would undo what its caller has done since. */
+  async withdraw(): Promise<void> {
+    await this.opened;
+    await (this.ending ??= this.release().then(() => this.close({ outcome: "committed" })));
+  }
+
+  private async release(): Promise<void> {
+    const refused = await failureOf(this.send("RELEASE SAVEPOINT"));
+    const failure = (await this.call.finish(refused)) ?? refused;
+    if (failure) this.doom(failure.error);
+  }
+
   private start(body: LibraryBody): unknown {
+    const { parent } = this;
+    const { library, follower } = this.session;
+    if (!parent) return library.transaction(body, this.options);
+    if (!follower) return this.nestIn(parent, body);
+    return this.letEarlierPass(parent).then(() => this.nestIn(parent, body));
+  }
+
+  /** `ambient` sees a query being built. A lazy one is sent later, and would land in this savepoint. */
+  private async letEarlierPass({ call, queries }: Transaction<Handle>): Promise<void> {
+    const isAwaited = queries && this.session.library.hasChains && !queries.isCaller();
+    if (!isAwaited) await letQueriesArrive();
+    else if (!(await endsInTime(queries.drain()))) {
+      const error = new Error("A savepoint may have undone a query beside it; await that first");
+      this.onEnd(({ outcome }) => outcome === "committed" || this.doom(error));
+    }
+    if (call.early) throw call.early.error;
+  }
+
+  private nestIn({ handle }: Transaction<Handle>, body: LibraryBody): unknown {
     const { library } = this.session;
-    if (!this.parent) return library.transaction(body, this.options);
-    const { handle } = this.parent;
     const nest = library.nesterOf?.(handle);
     this.isNestedByLibrary = nest !== undefined;
     if (nest) return nest(body);
@@ -181,6 +217,7 @@ export class Transaction<Handle> {
   }
 
   private async tryCommit(): Promise<Ending> {
+    if (this.savepoint?.isUnwanted) await this.savepoint.withdraw();
     await (this.queries ? this.queries.finish(!this.parent) : letQueriesArrive());
     const before = this.obstacle();
     if (before) return await this.undo(before.error, false);
@@ -266,11 +303,7 @@ export class Transaction<Handle> {
   private async waitForBodies(parent: Transaction<Handle>, error: unknown): Promise<void> {
     // What is around it is rolling back too, and deals with all the bodies inside it.
     if (parent.isEnding) return;
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    const elapsed = new Promise((resolve) => (timer = setTimeout(resolve, patience)));
-    await Promise.race([this.bodies.ended(), elapsed]);
-    clearTimeout(timer);
-    if (!this.bodies.hasAny) return;
+    if (await endsInTime(this.bodies.ended())) return;
     this.doom(new Error("An aborted savepoint's body did not stop", { cause: error }));
   }
 
@@ -314,4 +347,12 @@ export class Transaction<Handle> {
     }
     return ending;
   }
+}
+
+async function endsInTime(work: Promise<void>): Promise<boolean> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const elapsed = new Promise<boolean>((resolve) => (timer = setTimeout(resolve, patience, false)));
+  const hasEnded = await Promise.race([work.then(() => true), elapsed]);
+  clearTimeout(timer);
+  return hasEnded;
 }
