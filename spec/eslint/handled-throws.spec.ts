@@ -46,6 +46,10 @@ it.each(
       () => { throw new Lost(); }; // reported`,
     "a handler or a predicate that mentions a class does not handle it": `
       tackle(when(A, () => Boolean(new Lost()))).with(() => { throw new Lost(); }); // reported`,
+    "a static method's `instanceof this` handles its class": `
+      class Known extends Error { static is(value: unknown) { return value instanceof this; } }
+      () => { throw new Known(); };
+      () => { throw new Lost(); }; // reported`,
     "a base class handles its subclasses, and not the other way round": `
       class Sub extends A {} class Generic<T> extends Sub { value?: T } class Narrow extends Lost {}
       tackle(A, Narrow);
@@ -202,6 +206,23 @@ it("a list and a table are followed through a namespace", () =>
       () => { throw new errors.B(); };
       () => { throw new errors.Lost(); }; // reported`,
   }));
+
+it.each([
+  `tackle(...Object.values(errors));`,
+  `for (const type of Object.values(errors)) ({}) instanceof type;`,
+])("%s handles each class of that module", (code) =>
+  expectMarkedTyped("handled-throws", {
+    "other.ts": `export class B extends Error {} export class Lost extends Error {}`,
+    "errors.ts": `export class A extends Error {} export { B } from "./other.js";`,
+    "main.ts": `import { tackle } from "tackle";
+      import * as errors from "./errors.js";
+      import { Lost } from "./other.js";
+      ${code}
+      () => { throw new errors.A(); };
+      () => { throw new errors.B(); };
+      () => { throw new Lost(); }; // reported`,
+  }),
+);
 
 it("the message names the class and the mends", () => {
   const [report] = lintTyped("handled-throws", `${start} throw new Lost();`);

@@ -2,7 +2,7 @@
 import type ts from "typescript";
 import { takesArtefacts } from "./artefacts.js";
 import { hasUnknownBase, isBuiltIn, lineageOf } from "./classes.js";
-import { isCall, lastName, partsOf, symbolOf } from "./nodes.js";
+import { isBinary, isCall, lastName, partsOf, symbolOf } from "./nodes.js";
 import { shapeTestOf } from "./shapes.js";
 import { sourcesOf } from "./sources.js";
 import { perProgram, surveyOf } from "./survey.js";
@@ -69,10 +69,10 @@ function artefactsIn(program: ts.Program): ts.Node[] {
   ];
 }
 
-/** The classes that a name or a call stands for: as a class, a sentinel or a type guard. */
+/** The classes that an expression stands for: as a class, a sentinel or a type guard. */
 function classesNamedBy(checker: ts.TypeChecker, node: ts.Node): ts.Symbol[] {
-  if (lastName(node) === undefined && !isCall(node)) return [];
-  const types = partsOf(checker.getTypeAtLocation(node)).flatMap((type) => {
+  if (lastName(node) === undefined && !isCall(node) && !isComparedThis(node)) return [];
+  const types = typesGivenBy(checker, node).flatMap((type) => {
     if (type.getProperty("~test")) return checker.getTypeArguments(type as ts.TypeReference);
     const instances = type.getConstructSignatures().map((each) => each.getReturnType());
     return [type, ...instances];
@@ -82,6 +82,20 @@ function classesNamedBy(checker: ts.TypeChecker, node: ts.Node): ts.Symbol[] {
     ...types.flatMap(partsOf).map((type) => type.getSymbol()),
   ];
   return symbols.filter((symbol) => symbol !== undefined);
+}
+
+/** The `this` of `error instanceof this`, which in a static method is the class. */
+function isComparedThis(node: ts.Node): boolean {
+  return isBinary(node.parent) && node.parent.right === node && node.getText() === "this";
+}
+
+/** A module that is passed whole, as in `Object.values(errors)`, gives each of its exports. */
+function typesGivenBy(checker: ts.TypeChecker, node: ts.Node): ts.Type[] {
+  const type = checker.getTypeAtLocation(node);
+  const declaration = type.getSymbol()?.valueDeclaration;
+  const isModule = declaration !== undefined && declaration === declaration.getSourceFile();
+  if (!isModule || !isCall(node.parent)) return partsOf(type);
+  return type.getProperties().map((each) => checker.getTypeOfSymbolAtLocation(each, node));
 }
 
 function isExempt(symbol: ts.Symbol): boolean {
