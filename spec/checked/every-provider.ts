@@ -85,6 +85,18 @@ export function specifyChecked(t) {
     },
   );
 
+  it("loses no write after the abort of a savepoint that has only just opened", async () => {
+    const controller = new AbortController();
+    const [error] = await trapTx(t.client.provider, async (tx) => {
+      const savepoints = t.client.savepoints(tx);
+      const begin = (options) => savepoints.begin(options).finally(() => controller.abort(boom));
+      await trapTx({ begin }, ignore, { signal: controller.signal });
+      await t.add(tx, 1);
+      await sleep(30);
+    });
+    expect(await t.stored()).toEqual(error ? [] : [1]);
+  });
+
   it("keeps the callers of withTx in an error's async stack", async () => {
     async function theCaller() {
       await t.run(async (tx) => {

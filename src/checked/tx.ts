@@ -19,6 +19,7 @@ export function txOf<Handle>(
   signal: AbortSignal | undefined,
 ): WithInternals<Tx<Handle>> {
   let thrown: Failure;
+  let hasRun = false;
   return {
     handle,
     hooks: transaction.hooks,
@@ -30,12 +31,17 @@ export function txOf<Handle>(
     },
     async rollback() {
       const why: unknown = thrown ? thrown.error : (signal?.reason ?? new TxAbortedError());
+      // An abort on its way to `withTx`: the caller has gone on, and this may undo its work.
+      if (transaction.parent && signal?.aborted && !hasRun) transaction.doom(why);
       const ending = await unlessStuck(transaction, transaction.rollback(why), signal);
       if (ending.outcome === "unknown") throw new TxOutcomeUnknownError(ending.error);
       if (ending.rollbackFailure) throw ending.rollbackFailure.error;
     },
     [internalsKey]: {
-      run: (body) => runBody(transaction, handle, body, (error) => (thrown = { error })),
+      run(body) {
+        hasRun = true;
+        return runBody(transaction, handle, body, (error) => (thrown = { error }));
+      },
       endedBy: () => transaction.endedBy,
       follow: (follower) => (transaction.session.follower = follower),
     },
