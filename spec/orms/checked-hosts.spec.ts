@@ -15,11 +15,13 @@ import { deadlockOn } from "../support/deadlock.js";
 import { eachProvider } from "../support/each-provider.js";
 import { deferred, ignore, rejectionOf } from "../support/helpers.js";
 import { drizzle, Item, postgresJs, prisma, typeorm } from "./checked-libraries.js";
+import { specifyBatches } from "./prisma-batches.js";
 
 const create = (client, id) => client.item.create({ data: { id } });
 
 eachProvider([typeorm, prisma, { ...drizzle, databases: ["SQLite"] }], specifyUnawaited);
 
+eachProvider([prisma], specifyBatches);
 eachProvider([prisma], (t) => {
   specifyOwnNesting(t, (db, body, level) =>
     db.$transaction(body, level && { isolationLevel: "Serializable" }),

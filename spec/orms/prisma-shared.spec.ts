@@ -8,12 +8,14 @@ import { specifyViolations } from "../sql/violations.js";
 import { deadlockOn } from "../support/deadlock.js";
 import { eachProvider } from "../support/each-provider.js";
 import { rejectionOf } from "../support/helpers.js";
+import { specifyBatches } from "./prisma-batches.js";
 import { prisma } from "./prisma-library.js";
 
 const create = (client, id) => client.item.create({ data: { id } });
 
 eachProvider([prisma], specifyUnderStress);
 eachProvider([prisma], specifyAmbient);
+eachProvider([prisma], specifyBatches);
 eachProvider([prisma], (t) => {
   // Prisma passes on no key's columns.
   specifyViolations(t, ({ columns, ...rest }) => (rest.constraint ? rest : { ...rest, columns }));

@@ -3,6 +3,7 @@ import { provideOn } from "../../checked/provider.js";
 import { read } from "../../errors/inspect.js";
 import type { TxProvider } from "../../tx/tx-types.js";
 import { callsOf, PrismaCalls, watchCalls } from "./checked-calls.js";
+import { rejectUnsent } from "./hooks.js";
 
 interface Client {
   $transaction(body: LibraryBody, options?: object): unknown;
@@ -19,6 +20,7 @@ export function checkedPrisma(root: unknown, start?: Start): TxProvider<unknown>
     hasReadOnly: false,
     hasChains: true,
     async transaction(body, { isolationLevel }) {
+      rejectUnsent(root);
       let markEnded: ((value: undefined) => void) | undefined;
       const ended = new Promise<undefined>((resolve) => (markEnded = resolve));
       const watched: LibraryBody = (own) => body(watchCalls(new PrismaCalls(own as object, ended)));

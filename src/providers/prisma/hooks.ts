@@ -1,5 +1,6 @@
-// The two places where tackle/prisma steps into Prisma: when it asks its pool for a connection, and
-// when it hands a request on. The async context tells whose call that is, and all others pass.
+// Where tackle/prisma steps into Prisma: when it asks its pool for a connection, when it hands a
+// request on, and when it answers a batch. For the first two, the async context tells whose call
+// that is, and all others pass.
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { Pool } from "pg";
 import { read } from "../../errors/inspect.js";
@@ -37,6 +38,7 @@ export function withOffer<Value>(prisma: object, offer: Offer, work: () => Value
   const requests = read(prisma, "_requestHandler") as object;
   requireInternal(read(requests, "request"), "_requestHandler", supported);
 
+  rejectUnsent(prisma);
   hook(pool, "connect", (proceed, args) => {
     const connect = args.length === 0 ? context.getStore()?.offer?.connect : undefined;
     return (connect && context.run(undefined, connect, pool)) ?? proceed(args);
@@ -61,6 +63,25 @@ export function isOffered(offer: Offer): boolean {
 /** The requests that `work` makes for some transaction go to the one that `redirect` names. */
 export function withRedirect<Value>(redirect: Redirect, work: () => Value): Value {
   return context.run({ redirect }, work);
+}
+
+/**
+ * Prisma sends a transaction's calls of one tick as a batch, and stops at the first that fails. The
+ * rest would resolve to `undefined`, as if they had been sent. They get that failure instead.
+ */
+export function rejectUnsent(prisma: unknown): void {
+  const engine = read(prisma, "_engine");
+  // A mock has no engine, or a function for every key.
+  if (typeof engine !== "object" || typeof read(engine, "requestBatch") !== "function") return;
+  hook(engine as object, "requestBatch", async (proceed, args) => {
+    const [requests, options] = args as [unknown[], unknown];
+    const results = (await proceed(args)) as unknown[];
+    const last = results.at(-1);
+    if (read(read(options, "transaction"), "kind") !== "itx" || !(last instanceof Error)) {
+      return results;
+    }
+    return requests.map((_request, index) => results[index] ?? last);
+  });
 }
 
 /** Wraps a method for good, and again whenever someone else has replaced it. */
