@@ -281,3 +281,14 @@ eachProvider([drizzle], (t) => {
     expect(await t.stored()).toEqual([]);
   });
 });
+
+eachProvider([postgresJs], (t) => {
+  it("runs the array of queries that a savepoint's body returns under ambient", async () => {
+    const store = ambient(t.client.provider);
+    await store.join(async (tx) => {
+      await withTx(store, () => [t.client.lazyAdd(store.db, 1)]);
+      await t.savepoint(tx, (inner) => [t.client.lazyAdd(inner, 2)]);
+    });
+    expect(await t.stored()).toEqual([1, 2]);
+  });
+});

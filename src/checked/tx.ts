@@ -63,8 +63,8 @@ function runBody<Handle>(
   function enter(): unknown {
     const { follower } = session;
     if (call.early) throw call.early.error;
-    const returned = parent && follower ? follower.enter({ handle, hooks, onEnd }, body) : body();
-    return runIfPipeline(handle, returned);
+    const run = (): unknown => runIfPipeline(handle, body());
+    return parent && follower ? follower.enter({ handle, hooks, onEnd }, run) : run();
   }
 
   function end(): void {
