@@ -1,5 +1,5 @@
 // What every checked provider does, on a fixture of `eachProvider`.
-import { setTimeout as sleep } from "node:timers/promises";
+import { setImmediate, setTimeout as sleep } from "node:timers/promises";
 import {
   findError,
   openTx,
@@ -95,6 +95,27 @@ export function specifyChecked(t) {
       await sleep(30);
     });
     expect(await t.stored()).toEqual(error ? [] : [1]);
+  });
+
+  it("refuses db to an aborted join while the savepoint around it rolls back", async () => {
+    const [store, controller] = [ambient(t.client.provider), new AbortController()];
+    const writes = [];
+    let isOver = false;
+    async function keepWriting() {
+      controller.abort(boom);
+      for (let id = 1; !isOver; id++) {
+        writes.push(t.add(store.db, id).catch(ignore));
+        await setImmediate();
+      }
+    }
+    await store.join(async (tx) => {
+      await rejectionOf(
+        t.savepoint(tx, () => store.join(keepWriting, { signal: controller.signal })),
+      );
+      isOver = true;
+      await Promise.all(writes);
+    });
+    expect(await t.stored()).toEqual([]);
   });
 
   it("keeps the callers of withTx in an error's async stack", async () => {

@@ -137,10 +137,7 @@ export class Places {
           return run();
         }
         // Its handle cannot commit, so only the body's return leads there.
-        return Promise.resolve(run()).then((value) => {
-          joins.check();
-          return value;
-        });
+        return runToEnd(place, joins, run);
       },
     };
   }
@@ -150,6 +147,18 @@ export class Places {
     if (!isObject(socket) || typeof socket.emit !== "function") return;
     const emit = socket.emit.bind(socket) as (...args: unknown[]) => unknown;
     socket.emit = (...args: unknown[]) => this.#storage.run(undefined, emit, ...args);
+  }
+}
+
+/** A failure ends `place` at once: what is sent during a checked rollback can land after it. */
+async function runToEnd(place: Place, joins: Joins, run: () => unknown): Promise<unknown> {
+  try {
+    const value = await run();
+    joins.check();
+    return value;
+  } catch (error) {
+    place.end();
+    throw error;
   }
 }
 
