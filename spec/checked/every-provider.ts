@@ -1,5 +1,5 @@
 // What every checked provider does, on a fixture of `eachProvider`.
-import { setTimeout as sleep } from "node:timers/promises";
+import { setImmediate, setTimeout as sleep } from "node:timers/promises";
 import {
   findError,
   openTx,
@@ -84,6 +84,39 @@ export function specifyChecked(t) {
       expect([error, body.mock.calls, await t.stored()]).toEqual([undefined, [], [1, 2]]);
     },
   );
+
+  it("loses no write after the abort of a savepoint that has only just opened", async () => {
+    const controller = new AbortController();
+    const [error] = await trapTx(t.client.provider, async (tx) => {
+      const savepoints = t.client.savepoints(tx);
+      const begin = (options) => savepoints.begin(options).finally(() => controller.abort(boom));
+      await trapTx({ begin }, ignore, { signal: controller.signal });
+      await t.add(tx, 1);
+      await sleep(30);
+    });
+    expect(await t.stored()).toEqual(error ? [] : [1]);
+  });
+
+  it("refuses db to an aborted join while the savepoint around it rolls back", async () => {
+    const [store, controller] = [ambient(t.client.provider), new AbortController()];
+    const writes = [];
+    let isOver = false;
+    async function keepWriting() {
+      controller.abort(boom);
+      for (let id = 1; !isOver; id++) {
+        writes.push(t.add(store.db, id).catch(ignore));
+        await setImmediate();
+      }
+    }
+    await store.join(async (tx) => {
+      await rejectionOf(
+        t.savepoint(tx, () => store.join(keepWriting, { signal: controller.signal })),
+      );
+      isOver = true;
+      await Promise.all(writes);
+    });
+    expect(await t.stored()).toEqual([]);
+  });
 
   it("keeps the callers of withTx in an error's async stack", async () => {
     async function theCaller() {

@@ -15,11 +15,13 @@ import { deadlockOn } from "../support/deadlock.js";
 import { eachProvider } from "../support/each-provider.js";
 import { deferred, ignore, rejectionOf } from "../support/helpers.js";
 import { drizzle, Item, postgresJs, prisma, typeorm } from "./checked-libraries.js";
+import { specifyBatches } from "./prisma-batches.js";
 
 const create = (client, id) => client.item.create({ data: { id } });
 
 eachProvider([typeorm, prisma, { ...drizzle, databases: ["SQLite"] }], specifyUnawaited);
 
+eachProvider([prisma], specifyBatches);
 eachProvider([prisma], (t) => {
   specifyOwnNesting(t, (db, body, level) =>
     db.$transaction(body, level && { isolationLevel: "Serializable" }),
@@ -277,5 +279,16 @@ eachProvider([drizzle], (t) => {
       expect(() => useDrizzle(own)).toThrow("that withTx has made"),
     );
     expect(await t.stored()).toEqual([]);
+  });
+});
+
+eachProvider([postgresJs], (t) => {
+  it("runs the array of queries that a savepoint's body returns under ambient", async () => {
+    const store = ambient(t.client.provider);
+    await store.join(async (tx) => {
+      await withTx(store, () => [t.client.lazyAdd(store.db, 1)]);
+      await t.savepoint(tx, (inner) => [t.client.lazyAdd(inner, 2)]);
+    });
+    expect(await t.stored()).toEqual([1, 2]);
   });
 });
