@@ -45,9 +45,11 @@ as_postgres pg_ctl start -w -D "$data/postgres" -l "$data/postgres/server.log" \
   -o "-h 127.0.0.1 -p $postgres_port -k '' -c synchronous_commit=off -c deadlock_timeout=100ms" >/dev/null || fail
 
 mariadb_port=$(free_port)
-mariadb-install-db --no-defaults --datadir="$data/mariadb" --user="$(id -un)" \
-  --auth-root-authentication-method=normal >"$data/mariadb.log" 2>&1 || fail
-mariadbd --no-defaults --datadir="$data/mariadb" --user="$(id -un)" --socket="$data/mariadb.sock" \
+# At its start, MariaDB deletes the temporary tables of any other server that shares its tmpdir.
+place=(--no-defaults --datadir="$data/mariadb" --tmpdir="$data" --user="$(id -un)")
+mariadb-install-db "${place[@]}" --auth-root-authentication-method=normal \
+  >"$data/mariadb.log" 2>&1 || fail
+mariadbd "${place[@]}" --socket="$data/mariadb.sock" \
   --bind-address=127.0.0.1 --port="$mariadb_port" --skip-name-resolve --max-connect-errors=1000000 \
   --innodb-flush-log-at-trx-commit=0 >>"$data/mariadb.log" 2>&1 &
 mariadb_pid=$!
