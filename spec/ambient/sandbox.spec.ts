@@ -5,6 +5,7 @@ import { useKnex } from "tackle/knex";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { eachProvider } from "../support/each-provider.js";
 import { ignore, never, rejectionOf } from "../support/helpers.js";
+import { isBrief } from "../support/servers.js";
 import { libraries, named } from "../support/libraries.js";
 import { specifySandbox } from "./sandboxing.js";
 
@@ -68,19 +69,23 @@ eachProvider(named("knex"), (t) => {
     expect(await t.other.schema.hasTable("more")).toBe(false);
   });
 
-  t.on("PostgreSQL")("lets work wait behind a slow statement, but not the end", async () => {
-    const [waiting, ending] = [ambient(t.client.provider), ambient(t.connect().provider)];
-    await using _sandbox = await waiting.sandbox();
-    const { end } = await ending.sandbox();
-    const [cancelled] = await Promise.all([
-      rejectionOf(ending.db.raw(t.sleep(600))),
-      end(),
-      waiting.db.raw(t.sleep(3.3)),
-      t.add(waiting.db, 1),
-    ]);
-    expect(cancelled).toBeInstanceOf(TxAbortedError);
-    expect(await waiting.db("items").pluck("id")).toEqual([1]);
-  });
+  t.on("PostgreSQL")(
+    "lets work wait behind a slow statement, but not the end",
+    async ({ skip }) => {
+      skip(isBrief);
+      const [waiting, ending] = [ambient(t.client.provider), ambient(t.connect().provider)];
+      await using _sandbox = await waiting.sandbox();
+      const { end } = await ending.sandbox();
+      const [cancelled] = await Promise.all([
+        rejectionOf(ending.db.raw(t.sleep(600))),
+        end(),
+        waiting.db.raw(t.sleep(3.3)),
+        t.add(waiting.db, 1),
+      ]);
+      expect(cancelled).toBeInstanceOf(TxAbortedError);
+      expect(await waiting.db("items").pluck("id")).toEqual([1]);
+    },
+  );
 
   t.on("SQLite")("is refused inside a transaction, and on a provider of savepoints", async () => {
     const store = ambient(t.client.provider);
@@ -100,7 +105,10 @@ it("refuses a provider that is not followed, and leaves no transaction open", as
   }
 });
 
-it("fails work that is stuck or never stops, and still ends, also under fake timers", async () => {
+it("fails work that is stuck or never stops, and still ends, also under fake timers", async ({
+  skip,
+}) => {
+  skip(isBrief);
   async function open() {
     const db = knex({ client: "better-sqlite3", connection: ":memory:", useNullAsDefault: true });
     onTestFinished(() => db.destroy());

@@ -18,7 +18,7 @@ export default defineConfig({
   resolve: { alias: [unused, ...base.resolve.alias] },
   test: {
     include: specs[process.env.TACKLE_MUTATE],
-    exclude: ["spec/match/compiler-messages.spec.ts"],
+    exclude: ["spec/match/compiler-messages.spec.ts", "spec/errors/secrets.spec.ts"],
     env: { TACKLE_TEST_BRIEF: "1" },
     isolate: false,
     restoreMocks: true,
