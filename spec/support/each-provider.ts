@@ -1,6 +1,6 @@
 import knex from "knex";
 import { withTx } from "tackle";
-import { describe, expect, vi } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { createFixture } from "./fixture.js";
 import { isBrief } from "./servers.js";
 import { databases } from "./store.js";
@@ -12,7 +12,10 @@ import { databases } from "./store.js";
  */
 export function eachProvider(libraries, define) {
   for (const library of libraries.slice(0, isBrief ? 1 : undefined)) {
-    for (const database of databases.filter(({ name }) => library.databases.includes(name))) {
+    const available = databases.filter(({ name }) => library.databases.includes(name));
+    // vitest fails a file that defines no spec at all.
+    if (available.length === 0) it.skip(`${library.name} needs a database server`);
+    for (const database of available) {
       describe(`${library.name} on ${database.name}`, () => suite(library, database, define));
     }
   }
