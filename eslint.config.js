@@ -15,10 +15,10 @@ const layers = {
   tx: ["errors", "match", "scope", "trap"],
   sql: ["errors", "match"],
   http: ["errors", "match"],
-  connection: ["errors", "match", "scope", "trap", "tx", "sql"],
+  followed: ["errors", "match", "scope", "trap", "tx", "sql"],
   ambient: ["errors", "match", "tx"],
   checked: ["errors", "match", "scope", "trap", "tx", "sql"],
-  providers: ["errors", "match", "scope", "trap", "tx", "sql", "connection", "checked"],
+  providers: ["errors", "match", "scope", "trap", "tx", "sql", "followed", "checked"],
   eslint: [],
 };
 
@@ -32,14 +32,14 @@ const others = (layer, allowed) =>
   Object.keys(layers).filter((name) => name !== layer && !allowed.includes(name));
 
 const importRules = Object.entries(layers).map(([layer, allowed]) => ({
-  files: [`src/${layer}/**`],
+  files: [`src/{,core/,database/}${layer}/**`],
   rules: {
     "@typescript-eslint/no-restricted-imports": [
       "error",
       {
         patterns: [
           {
-            regex: `^(\\.\\./)+(${others(layer, allowed).join("|")})/`,
+            regex: `^(\\.\\./)+(core/|database/)?(${others(layer, allowed).join("|")})/`,
             message: "Imports point one way: see docs/contributing.md.",
           },
           {

@@ -11,11 +11,12 @@ export default defineConfig({
     // Specs import the package by name and get the source. The examples run on the build.
     alias: [
       { find: /^tackle$/, replacement: source("index.ts") },
-      { find: /^tackle\/(sql|http|ambient|eslint)$/, replacement: source("$1/index.ts") },
-      { find: /^tackle\/provider$/, replacement: source("checked/index.ts") },
+      { find: /^tackle\/(http|eslint)$/, replacement: source("$1/index.ts") },
+      { find: /^tackle\/(sql|ambient)$/, replacement: source("database/$1/index.ts") },
+      { find: /^tackle\/provider$/, replacement: source("database/checked/index.ts") },
       {
         find: /^tackle\/(knex|pg|mysql2|kysely|drizzle|prisma)$/,
-        replacement: source("providers/$1/index.ts"),
+        replacement: source("database/providers/$1/index.ts"),
       },
       {
         find: /^tackle\/(express|fastify|koa|hono|nest)$/,

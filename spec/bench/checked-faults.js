@@ -1,9 +1,9 @@
 // Counts the true results in the fault table, for each checked provider and for its bare library.
 import knex from "knex";
 import { withTx } from "../../dist/index.js";
-import { beyondSight, faults, isTrue, perform, verdictOf } from "../checked/faults.ts";
-import { kysely } from "../checked/libraries.ts";
-import { schema } from "../connection/schema.ts";
+import { beyondSight, faults, isTrue, perform, verdictOf } from "../database/checked/faults.ts";
+import { kysely } from "../database/checked/libraries.ts";
+import { schema } from "../database/followed/schema.ts";
 import { heavyLibraries } from "../orms/checked-libraries.ts";
 import { createStore, databases } from "../support/store.ts";
 

@@ -3,7 +3,7 @@ import { fork } from "node:child_process";
 import { once } from "node:events";
 import knex from "knex";
 import { withTx } from "../../dist/index.js";
-import { kysely } from "../checked/libraries.ts";
+import { kysely } from "../database/checked/libraries.ts";
 import { heavyLibraries } from "../orms/checked-libraries.ts";
 import { createStore, databases } from "../support/store.ts";
 import { alternate, row } from "./compare.js";

@@ -1,7 +1,7 @@
 // 20,000 random bodies on each database, shared among its providers.
 import knex from "knex";
-import { runRandomBodies } from "../connection/random-bodies.js";
-import { schema } from "../connection/schema.js";
+import { runRandomBodies } from "../database/followed/random-bodies.js";
+import { schema } from "../database/followed/schema.js";
 import { named } from "../support/libraries.js";
 import { createStore, databases } from "../support/store.js";
 

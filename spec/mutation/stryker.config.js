@@ -2,7 +2,9 @@
 import { readdirSync, readFileSync } from "node:fs";
 
 const isCore = process.env.TACKLE_MUTATE === "core";
-const folders = isCore ? ["match", "scope", "trap", "tx"] : ["connection"];
+const folders = isCore
+  ? ["core/match", "core/scope", "core/trap", "core/tx"]
+  : ["database/followed"];
 const step = Number(process.env.TACKLE_MUTATE_EVERY ?? 1);
 
 const files = folders

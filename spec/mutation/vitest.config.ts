@@ -3,11 +3,14 @@ import base from "../../vitest.config.js";
 
 /** For each part, the specs that run it, without those that wait for seconds. */
 const specs = {
-  core: ["spec/{errors,match,scope,trap,tx}/*.spec.ts", "spec/providers/knex/savepoints.spec.ts"],
-  connection: [
-    "spec/connection/{verdicts,texts,answers,behaviour,sqlite}.spec.ts",
-    "spec/providers/knex/{neighbours,options,other-drivers,outcomes,savepoints,server-ends-it,streams,wrappers}.spec.ts",
-    "spec/ambient/sandbox.spec.ts",
+  core: [
+    "spec/core/{errors,match,scope,trap,tx}/*.spec.ts",
+    "spec/database/providers/knex/savepoints.spec.ts",
+  ],
+  followed: [
+    "spec/database/followed/{verdicts,texts,answers,behaviour,sqlite}.spec.ts",
+    "spec/database/providers/knex/{neighbours,options,other-drivers,outcomes,savepoints,server-ends-it,streams,wrappers}.spec.ts",
+    "spec/database/ambient/sandbox.spec.ts",
   ],
 };
 
@@ -18,7 +21,7 @@ export default defineConfig({
   resolve: { alias: [unused, ...base.resolve.alias] },
   test: {
     include: specs[process.env.TACKLE_MUTATE],
-    exclude: ["spec/match/compiler-messages.spec.ts", "spec/errors/secrets.spec.ts"],
+    exclude: ["spec/core/match/compiler-messages.spec.ts", "spec/core/errors/secrets.spec.ts"],
     env: { TACKLE_TEST_BRIEF: "1" },
     isolate: false,
     restoreMocks: true,

@@ -5,7 +5,7 @@ import { PrismaMariaDb } from "@prisma/adapter-mariadb";
 import postgres from "postgres";
 import { violationOf } from "tackle/sql";
 import { describe, expect, it, onTestFinished } from "vitest";
-import { kindsOf, tooSlow } from "../sql/limits.js";
+import { kindsOf, tooSlow } from "../database/sql/limits.js";
 import { rejectionOf } from "../support/helpers.js";
 import { createStore, databases } from "../support/store.js";
 import { PrismaClient as MysqlClient } from "./generated/mysql/client.js";

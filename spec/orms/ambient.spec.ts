@@ -1,8 +1,8 @@
 import { ambient } from "tackle/ambient";
 import { expect, it } from "vitest";
-import { specifyJoining } from "../ambient/joining.js";
-import { specifyLateWork } from "../ambient/late-work.js";
-import { specifySandbox } from "../ambient/sandboxing.js";
+import { specifyJoining } from "../database/ambient/joining.js";
+import { specifyLateWork } from "../database/ambient/late-work.js";
+import { specifySandbox } from "../database/ambient/sandboxing.js";
 import { eachProvider } from "../support/each-provider.js";
 import { postgresJs } from "./checked-libraries.js";
 import { prisma } from "./prisma-library.js";

@@ -7,7 +7,7 @@ import { drizzle as drizzleOnLibsql } from "drizzle-orm/libsql";
 import { drizzle as drizzleOnPostgres } from "drizzle-orm/postgres-js";
 import postgres from "postgres";
 import { DataSource, EntitySchema } from "typeorm";
-import { defineProvider, useDrizzle, usePrisma } from "../checked/entries.js";
+import { defineProvider, useDrizzle, usePrisma } from "../database/checked/entries.js";
 import { PrismaClient } from "./generated/client.js";
 import { PrismaClient as MysqlClient } from "./generated/mysql/client.js";
 import { PrismaClient as SqliteClient } from "./generated/sqlite/client.js";

@@ -6,7 +6,7 @@ import { TxAbortedError, withTx } from "tackle";
 import { defineProvider } from "tackle/provider";
 import { DataSource } from "typeorm";
 import { expect, it, onTestFinished } from "vitest";
-import { boom } from "../checked/faults.js";
+import { boom } from "../database/checked/faults.js";
 import { eachProvider } from "../support/each-provider.js";
 import { ignore, rejectionOf } from "../support/helpers.js";
 import { postgresJs, typeorm } from "./checked-libraries.js";

@@ -1,8 +1,8 @@
-import { specifyAmbient } from "../ambient/every-provider.js";
-import { specifyJoining } from "../ambient/joining.js";
-import { specifyChecked, specifyFaults } from "../checked/every-provider.js";
+import { specifyAmbient } from "../database/ambient/every-provider.js";
+import { specifyJoining } from "../database/ambient/joining.js";
+import { specifyChecked, specifyFaults } from "../database/checked/every-provider.js";
 import { eachProvider } from "../support/each-provider.js";
-import { specifyOpenTx } from "../tx/open-tx-cases.js";
+import { specifyOpenTx } from "../core/tx/open-tx-cases.js";
 import { heavyLibraries } from "./checked-libraries.js";
 
 for (const specify of [

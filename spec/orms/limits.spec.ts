@@ -13,7 +13,7 @@ import { Sequelize } from "sequelize";
 import { violationOf } from "tackle/sql";
 import { DataSource } from "typeorm";
 import { describe, expect, it, onTestFinished } from "vitest";
-import { bookings, kindsOf } from "../sql/limits.js";
+import { bookings, kindsOf } from "../database/sql/limits.js";
 import { deferred, rejectionOf } from "../support/helpers.js";
 import { createStore, databases } from "../support/store.js";
 import { PrismaClient } from "./generated/client.js";

@@ -2,9 +2,9 @@
 import { findError, TxAbortedError } from "tackle";
 import { deadlock, serializationFailure, uniqueViolation, violationOf } from "tackle/sql";
 import { expect, it } from "vitest";
-import { specifyAmbient } from "../ambient/every-provider.js";
-import { specifyUnderStress } from "../connection/stress.js";
-import { specifyViolations } from "../sql/violations.js";
+import { specifyAmbient } from "../database/ambient/every-provider.js";
+import { specifyUnderStress } from "../database/followed/stress.js";
+import { specifyViolations } from "../database/sql/violations.js";
 import { deadlockOn } from "../support/deadlock.js";
 import { eachProvider } from "../support/each-provider.js";
 import { rejectionOf } from "../support/helpers.js";

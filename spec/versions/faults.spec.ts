@@ -1,8 +1,8 @@
 import { Kysely } from "kysely";
 import * as pgCore from "drizzle-orm/pg-core";
 import { expect, it } from "vitest";
-import { specifyBehaviour } from "../connection/behaviour.js";
-import { specifyVerdicts } from "../connection/verdicts.js";
+import { specifyBehaviour } from "../database/followed/behaviour.js";
+import { specifyVerdicts } from "../database/followed/verdicts.js";
 import { eachProvider } from "../support/each-provider.js";
 import { named } from "../support/libraries.js";
 

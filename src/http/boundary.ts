@@ -1,6 +1,6 @@
-import { requireFunction } from "../errors/invalid-parameter-error.js";
-import { attempt } from "../match/attempt.js";
-import type { Chain } from "../match/handler-types.js";
+import { requireFunction } from "../core/errors/invalid-parameter-error.js";
+import { attempt } from "../core/match/attempt.js";
+import type { Chain } from "../core/match/handler-types.js";
 import type { Exchange } from "./exchange.js";
 import { isProblem, type Problem } from "./problem.js";
 import { toResponse } from "./render.js";

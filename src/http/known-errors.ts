@@ -1,6 +1,6 @@
 // An allow-list, because the errors of HTTP clients and SDKs have a status too: their upstream's.
-import { isObject, read } from "../errors/inspect.js";
-import { isError } from "../match/instance.js";
+import { isObject, read } from "../core/errors/inspect.js";
+import { isError } from "../core/match/instance.js";
 import type { Answer, Host } from "./exchange.js";
 import { isErrorStatus, isProblem, problem } from "./problem.js";
 import { isOwnResponse } from "./responses.js";

@@ -1,5 +1,5 @@
-import { outline, read, show } from "../errors/inspect.js";
-import { attempt, same } from "../match/attempt.js";
+import { outline, read, show } from "../core/errors/inspect.js";
+import { attempt, same } from "../core/match/attempt.js";
 
 /** Calls `write`, which logs the error. Its failure goes to the console, and never to the request. */
 export function logSafely(error: unknown, write: () => unknown): void {

@@ -1,5 +1,5 @@
-import { isObject, read, show } from "../errors/inspect.js";
-import type { Found, Rules } from "../match/search.js";
+import { isObject, read, show } from "../core/errors/inspect.js";
+import type { Found, Rules } from "../core/match/search.js";
 import { logSafely } from "./logging.js";
 
 /**

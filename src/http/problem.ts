@@ -1,5 +1,5 @@
-import { isObject, read } from "../errors/inspect.js";
-import { invalid } from "../errors/invalid-parameter-error.js";
+import { isObject, read } from "../core/errors/inspect.js";
+import { invalid } from "../core/errors/invalid-parameter-error.js";
 import { isHeaderName, isHeaderValue } from "./headers.js";
 import { statusPhrase } from "./status-phrases.js";
 

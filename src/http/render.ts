@@ -1,4 +1,4 @@
-import { isThenable } from "../match/attempt.js";
+import { isThenable } from "../core/match/attempt.js";
 import { headersOfProblem, type Problem } from "./problem.js";
 
 /** A problem as it is sent. */

@@ -1,9 +1,9 @@
-import { attempt, same } from "../match/attempt.js";
-import { failuresBeside, noFailures } from "../match/beside.js";
-import { handle } from "../match/dispatch.js";
-import { report } from "../match/observers.js";
-import { type Found, type Rules, search } from "../match/search.js";
-import { holds } from "../match/walk.js";
+import { attempt, same } from "../core/match/attempt.js";
+import { failuresBeside, noFailures } from "../core/match/beside.js";
+import { handle } from "../core/match/dispatch.js";
+import { report } from "../core/match/observers.js";
+import { type Found, type Rules, search } from "../core/match/search.js";
+import { holds } from "../core/match/walk.js";
 import type { Answer, Exchange, FailedRequest } from "./exchange.js";
 import { knownAnswer, trustedAnswer } from "./known-errors.js";
 import { describe, logSafely } from "./logging.js";

@@ -1,4 +1,4 @@
-import { isObject, read } from "../errors/inspect.js";
+import { isObject, read } from "../core/errors/inspect.js";
 import { isHeaderValue } from "./headers.js";
 
 /** Not `instanceof` alone: Hono's Node server replaces the global class. */

@@ -1,7 +1,7 @@
-import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
-import type { Chain } from "../match/handler-types.js";
-import { rulesOf } from "../match/handlers.js";
-import type { Found, Rules } from "../match/search.js";
+import { invalid, requireFunction } from "../core/errors/invalid-parameter-error.js";
+import type { Chain } from "../core/match/handler-types.js";
+import { rulesOf } from "../core/match/handlers.js";
+import type { Found, Rules } from "../core/match/search.js";
 import { orderWarning } from "./order-warning.js";
 import type { Problem } from "./problem.js";
 

@@ -1,6 +1,6 @@
 import type { Request, Response } from "express";
-import { read } from "../../errors/inspect.js";
-import { setHidden } from "../../errors/library-error.js";
+import { read } from "../../core/errors/inspect.js";
+import { setHidden } from "../../core/errors/library-error.js";
 import { finalStatus, NodeExchange } from "./node-exchange.js";
 
 /** Milliseconds that middleware gets to finish an `end` that it has put off. */

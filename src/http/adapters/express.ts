@@ -1,6 +1,6 @@
 import type { ErrorRequestHandler, Request, Response } from "express";
-import { isThenable } from "../../match/attempt.js";
-import type { Chain } from "../../match/handler-types.js";
+import { isThenable } from "../../core/match/attempt.js";
+import type { Chain } from "../../core/match/handler-types.js";
 import { Responder } from "../respond.js";
 import { type BoundaryOptions, settingsOf } from "../settings.js";
 import { ExpressExchange } from "./express-exchange.js";

@@ -1,5 +1,5 @@
 import type { FastifyReply } from "fastify";
-import { read } from "../../errors/inspect.js";
+import { read } from "../../core/errors/inspect.js";
 import type { Reservation } from "./fastify-reply.js";
 import { finalStatus, type HeaderStore, NodeExchange } from "./node-exchange.js";
 

@@ -1,5 +1,5 @@
 import type { FastifyReply } from "fastify";
-import { read } from "../../errors/inspect.js";
+import { read } from "../../core/errors/inspect.js";
 import { isClosed } from "./node-exchange.js";
 
 /**

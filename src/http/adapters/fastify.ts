@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
-import { isObject, read } from "../../errors/inspect.js";
-import { isThenable } from "../../match/attempt.js";
-import type { Chain } from "../../match/handler-types.js";
+import { isObject, read } from "../../core/errors/inspect.js";
+import { isThenable } from "../../core/match/attempt.js";
+import type { Chain } from "../../core/match/handler-types.js";
 import { Responder } from "../respond.js";
 import { type BoundaryOptions, settingsOf } from "../settings.js";
 import { FastifyExchange } from "./fastify-exchange.js";

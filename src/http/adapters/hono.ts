@@ -1,7 +1,7 @@
 import type { Context } from "hono";
 import type { StatusCode } from "hono/utils/http-status";
-import { isThenable } from "../../match/attempt.js";
-import type { Chain } from "../../match/handler-types.js";
+import { isThenable } from "../../core/match/attempt.js";
+import type { Chain } from "../../core/match/handler-types.js";
 import type { Exchange } from "../exchange.js";
 import { combine, type Header, isAbandoned } from "../headers.js";
 import { ownResponse } from "../known-errors.js";

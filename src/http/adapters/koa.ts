@@ -1,9 +1,9 @@
 import type { Context, Middleware } from "koa";
-import { read } from "../../errors/inspect.js";
-import { PanicError } from "../../errors/panic-error.js";
-import { isThenable } from "../../match/attempt.js";
-import type { Chain } from "../../match/handler-types.js";
-import { asError } from "../../match/instance.js";
+import { read } from "../../core/errors/inspect.js";
+import { PanicError } from "../../core/errors/panic-error.js";
+import { isThenable } from "../../core/match/attempt.js";
+import type { Chain } from "../../core/match/handler-types.js";
+import { asError } from "../../core/match/instance.js";
 import { Responder } from "../respond.js";
 import { type BoundaryOptions, settingsOf } from "../settings.js";
 import { finalStatus, NodeExchange } from "./node-exchange.js";

@@ -1,5 +1,5 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
-import { read } from "../../errors/inspect.js";
+import { read } from "../../core/errors/inspect.js";
 import type { Exchange } from "../exchange.js";
 import { combine, isAbandoned, isForConnection } from "../headers.js";
 import { Rendered } from "../render.js";

@@ -1,0 +1,64 @@
+import { isObject } from "../../core/errors/inspect.js";
+import { currentHandleKey } from "../../core/tx/context.js";
+import { type Internals, internalsKey } from "../../core/tx/internals.js";
+import { refusing } from "./late.js";
+import type { Places } from "./places.js";
+
+/** One lasting object that forwards each use to the innermost open handle, or else to `base()`. */
+export function forwardTo<Root extends object>(
+  root: Root,
+  places: Places,
+  base: () => object,
+  internals: Internals,
+): Root {
+  const current = (key?: PropertyKey): object => places.use(key) ?? base();
+
+  /** What stands in for `db`, or for its part `key`, if the caller's transaction has ended. */
+  function late(key?: PropertyKey): (() => unknown) | undefined {
+    const place = places.here();
+    return place && !place.open ? refusing(place, key) : undefined;
+  }
+
+  const methodOf = (key: PropertyKey, method: object): object =>
+    new Proxy(method, {
+      // Looked up again, so that a method that was taken from `db` earlier follows too.
+      apply(_method, _this, args: unknown[]): unknown {
+        const standIn = late(key);
+        if (standIn) return Reflect.apply(standIn, undefined, args);
+        const target = current(key);
+        const own: unknown = Reflect.get(target, key);
+        if (typeof own === "function") return Reflect.apply(own, target, args);
+        const mend = places.current() ? "in store.outside(…)" : "after the sandbox's end()";
+        throw new TypeError(`A transaction has no ${String(key)}(); call it ${mend}`);
+      },
+    });
+
+  return new Proxy(root, {
+    get(_root, key): unknown {
+      // `await` looks for a `then` on any value, also one that a body has returned.
+      if (key === "then") return undefined;
+      if (key === internalsKey) return internals;
+      const standIn = late(key);
+      // A plain value leads to no statement that could reject, so reading one throws.
+      if (standIn && isObject(Reflect.get(root, key))) return fixedValueOf(root, key) ?? standIn;
+      const target = current(key);
+      if (key === currentHandleKey) return target;
+      const value: unknown = Reflect.get(target, key);
+      if (typeof value === "function") return key === "constructor" ? value : methodOf(key, value);
+      return value === undefined ? fixedValueOf(root, key) : value;
+    },
+    set: (_root, key, value) => Reflect.set(current(), key, value),
+    // What is defined for good has to be on the root: see `fixedValueOf`.
+    defineProperty: (_root, key, descriptor) =>
+      Reflect.defineProperty(descriptor.configurable ? current() : root, key, descriptor),
+    has: (_root, key) => key in current() || fixedValueOf(root, key) !== undefined,
+    apply: (_root, self, args: unknown[]): unknown =>
+      Reflect.apply(late() ?? (current() as () => unknown), self, args),
+  });
+}
+
+/** A proxy must show its target's fixed properties. */
+function fixedValueOf(root: object, key: PropertyKey): unknown {
+  const descriptor = Object.getOwnPropertyDescriptor(root, key);
+  return descriptor?.configurable === false ? descriptor.value : undefined;
+}

@@ -1,0 +1,114 @@
+// What a library's errors tell of its transaction. An error that is not known here proves nothing.
+import { read } from "../../core/errors/inspect.js";
+import { TxAbortedError } from "../../core/errors/tx-errors.js";
+import { isInstance } from "../../core/match/instance.js";
+import { findError } from "../../core/match/search.js";
+import { heldBy } from "../../core/match/walk.js";
+import {
+  connectionLost,
+  deadlock,
+  foreignKeyViolation,
+  lockTimeout,
+  readOnlyViolation,
+  serializationFailure,
+  uniqueViolation,
+} from "../sql/artefacts.js";
+import { driverErrorOf, text } from "../sql/driver-error.js";
+
+/** TypeORM keeps the driver's error in a property of its own. */
+function partsOf(error: unknown): readonly unknown[] {
+  return [error, ...heldBy(error)].flatMap((part) =>
+    [part, read(part, "driverError") ?? []].flat(),
+  );
+}
+
+/** What postgres.js, mysql and TypeORM say to a statement once its connection is gone. */
+const lossMarks: readonly unknown[] = [
+  "CONNECTION_DESTROYED",
+  "PROTOCOL_ENQUEUE_AFTER_FATAL_ERROR",
+  "QueryRunnerAlreadyReleasedError",
+  "QueryRunnerProviderAlreadyReleasedError",
+];
+
+/** PostgreSQL's answer to any statement after one that failed. */
+export function isEchoOfFailure(error: unknown): boolean {
+  return partsOf(error).some((part) => driverErrorOf(part).code === "25P02");
+}
+
+/** Prisma keeps only the code of a socket's error, and MikroORM only the message of pg's. */
+function isCopyOfLoss(part: unknown): boolean {
+  const name = text(part, "name") ?? "";
+  if (name.startsWith("PrismaClient")) return /^(EPIPE|ECONNRESET)$/.test(text(part, "code") ?? "");
+  if (name !== "DriverException") return false;
+  return findError(new Error(text(part, "message")), connectionLost) !== undefined;
+}
+
+function isConnectionLost(error: unknown): boolean {
+  return partsOf(error).some((part) => {
+    const marks = [text(part, "code"), text(part, "name")];
+    if (marks.some((mark) => lossMarks.includes(mark))) return true;
+    return isCopyOfLoss(part) || findError(part, connectionLost) !== undefined;
+  });
+}
+
+/** Whether the library says that it has rolled back by itself, as after its time limit. */
+export function isRolledBackByLibrary(error: unknown): boolean {
+  return partsOf(error).some((part) => {
+    const code = text(part, "code");
+    const isPrismas = code === "P2028" && /expired transaction|was rolled back/.test(String(part));
+    const isKyselys = text(part, "name") === "AbortedTransactionError";
+    return isPrismas || isKyselys || code === "TRANSACTION_ROLLED_BACK";
+  });
+}
+
+/** Whether a statement failed because the transaction was over, and not by a commit. */
+export function isOver(error: unknown): boolean {
+  return isConnectionLost(error) || isRolledBackByLibrary(error);
+}
+
+/** Whether the body threw an error with which MariaDB rolls everything back, savepoints included. */
+export function isVictim(thrown: unknown): boolean {
+  const parts = partsOf(thrown);
+  // This one comes of a body that went on afterwards, when each statement commits by itself.
+  if (parts.some((part) => isInstance(part, TxAbortedError))) return false;
+  return parts.some((part) => [1020, 1213].includes(driverErrorOf(part).errno ?? 0));
+}
+
+/** Whether an error names its statement, as most libraries' do, and that is a COMMIT. */
+export function isFromCommit(error: unknown): boolean {
+  return partsOf(error).some((part) => /^\s*commit/i.test(text(part, "query", "sql") ?? ""));
+}
+
+/** MariaDB warns if a rollback has left changes in a table without transactions. */
+export function hasWarning(result: unknown): boolean {
+  const header: unknown = Array.isArray(result) ? result[0] : result;
+  return Number(read(header, "warningStatus")) > 0;
+}
+
+const refusals = [
+  deadlock,
+  foreignKeyViolation,
+  lockTimeout,
+  readOnlyViolation,
+  serializationFailure,
+  uniqueViolation,
+];
+
+/**
+ * SQLSTATEs that leave open whether a commit took place: trouble with the connection, a pooler or
+ * the server, "completion unknown", and "no transaction", which answers what follows a commit.
+ */
+const ambiguousStates = /^(08|25|53|57|58|XX|40003)/;
+
+/** On PostgreSQL, a deferred trigger can refuse a commit with any SQLSTATE. */
+function isPlainError(part: unknown): boolean {
+  const { source, code } = driverErrorOf(part);
+  return text(source, "severity") === "ERROR" && code !== undefined && !ambiguousStates.test(code);
+}
+
+/** Whether an error is the database's own "no" to COMMIT. */
+export function isRefusal(error: unknown): boolean {
+  // A statement of a hook's can fail in the same ways after the commit.
+  if (text(error, "query", "sql") !== undefined && !isFromCommit(error)) return false;
+  return partsOf(error).some(isPlainError) || findError(error, ...refusals) !== undefined;
+}

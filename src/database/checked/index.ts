@@ -1,0 +1,78 @@
+import { isObject } from "../../core/errors/inspect.js";
+import { invalid, requireFunction } from "../../core/errors/invalid-parameter-error.js";
+import type { TxOptions } from "../../core/tx/tx-types.js";
+import { standardLevels } from "./library.js";
+import { nesterOfTag, tagRefusesLate } from "./postgres-js.js";
+import { type CheckedProvider, provideChecked } from "./provider.js";
+import { queriesOfManager, runnerOfManager } from "./typeorm.js";
+
+export type { CheckedProvider };
+
+/** A SQL library, as `defineProvider` needs to know it. */
+export interface ProviderDefinition<Handle, Root> {
+  /** The library's own transaction. It calls `body` once with its handle, and commits if that resolves. */
+  readonly transaction: (
+    body: (handle: unknown) => Promise<void>,
+    options: TxOptions,
+  ) => PromiseLike<unknown>;
+  /** Runs one statement of tackle's on a handle. Its first parameter gives the handle's type. */
+  readonly execute: (handle: Handle, text: string) => PromiseLike<unknown>;
+  /** For `ambient`: what is used in the handle's place outside a transaction. */
+  readonly root?: Root;
+  /** The options that `transaction` passes on to the library. The others are refused. */
+  readonly honours?: readonly ("isolationLevel" | "readOnly")[] | undefined;
+}
+
+const members = ["transaction", "execute", "root", "honours"];
+const honourable: readonly unknown[] = ["isolationLevel", "readOnly"];
+
+/**
+ * A provider for any SQL library that has an async `transaction(body)` and savepoints. It proves
+ * each outcome with a savepoint around the body, at the cost of two statements.
+ *
+ * @example
+ * ```ts
+ * import type { Knex } from "knex";
+ * import { defineProvider } from "tackle/provider";
+ *
+ * const provider = defineProvider({
+ *   transaction: (body) => db.transaction(body),
+ *   execute: (tx: Knex.Transaction, text) => tx.raw(text),
+ * });
+ * await withTx(provider, (tx) => tx("users").insert({ name: "first" }));
+ * ```
+ */
+export function defineProvider<Handle, Root = undefined>(
+  definition: ProviderDefinition<Handle, Root>,
+): CheckedProvider<Handle, Root> {
+  checkDefinition(definition);
+  const { root, honours = [] } = definition;
+  return provideChecked<Handle, Root>({
+    transaction: (body, options) => definition.transaction(body, options),
+    execute: (handle, text) => definition.execute(handle, text),
+    root,
+    isolationLevels: honours.includes("isolationLevel") ? [...standardLevels, "snapshot"] : [],
+    hasReadOnly: honours.includes("readOnly"),
+    hasChains: true,
+    nesterOf: nesterOfTag,
+    refusesLate: tagRefusesLate,
+    connectionOf: runnerOfManager,
+    queriesOf: queriesOfManager,
+  });
+}
+
+function checkDefinition(definition: unknown): void {
+  if (!isObject(definition)) {
+    throw invalid("definition", definition, "pass { transaction, execute }");
+  }
+  requireFunction("definition.transaction", definition.transaction);
+  requireFunction("definition.execute", definition.execute);
+  const { honours = [] } = definition;
+  if (!Array.isArray(honours) || !honours.every((name) => honourable.includes(name))) {
+    throw invalid("definition.honours", honours, 'list "isolationLevel", "readOnly" or both');
+  }
+  const stranger = Object.keys(definition).find((name) => !members.includes(name));
+  if (stranger === undefined) return;
+  const mend = `the members are ${members.join(", ")}`;
+  throw invalid(`definition.${stranger}`, definition, mend);
+}

@@ -1,0 +1,53 @@
+// What a checked provider needs of a library.
+import { invalid } from "../../core/errors/invalid-parameter-error.js";
+import type { IsolationLevel, TxOptions } from "../../core/tx/tx-types.js";
+import type { Queries } from "./queries.js";
+
+/** What a library's `transaction` calls with its handle, and must wait for. */
+export type LibraryBody = (handle: unknown) => Promise<void>;
+
+/** Takes the place of a library's `transaction`, where a call of that is under way already. */
+export type Start = (body: LibraryBody) => unknown;
+
+export interface Library<Handle> {
+  transaction(body: LibraryBody, options: TxOptions): unknown;
+  execute(handle: Handle, text: string): unknown;
+  readonly root: unknown;
+  readonly isolationLevels: readonly IsolationLevel[];
+  readonly hasReadOnly: boolean;
+  /** The handle's method for a nested transaction, if under `ambient` that is a savepoint of tackle's. */
+  readonly nestsBy?: string;
+  /** Whether one call can be several statements, between which a savepoint could open. */
+  readonly hasChains?: boolean;
+  /** The library's own nested transaction, where it needs to know of one. Otherwise `undefined`. */
+  nesterOf?(handle: Handle): ((body: LibraryBody) => unknown) | undefined;
+  /** The handle of a savepoint that tackle sets itself. By default it is an alias of `outer`. */
+  handleInside?(outer: Handle): Handle;
+  /** What two handles on one connection have in common, if they are not the same handle. */
+  connectionOf?(handle: Handle): unknown;
+  /** Whether the handle is known to refuse statements once the library has begun to roll back. */
+  refusesLate(handle: Handle): boolean;
+  /**
+   * Starts to watch a handle's queries, and those of the savepoints inside it. SQLite aborts nothing
+   * in silence, so if late statements are refused, only a savepoint needs this.
+   */
+  queriesOf?(handle: Handle, isSavepoint: boolean): Queries | undefined;
+}
+
+export const standardLevels: readonly IsolationLevel[] = [
+  "read uncommitted",
+  "read committed",
+  "repeatable read",
+  "serializable",
+];
+
+export function refuseUnhonoured<Handle>(
+  { isolationLevels, hasReadOnly }: Library<Handle>,
+  { isolationLevel, readOnly }: TxOptions,
+): void {
+  const unlisted = "this provider does not honour it, so leave it out";
+  if (readOnly && !hasReadOnly) throw invalid("options.readOnly", readOnly, unlisted);
+  if (!isolationLevel || isolationLevels.includes(isolationLevel)) return;
+  const levels = `the levels are ${isolationLevels.join(", ")}`;
+  throw invalid("options.isolationLevel", isolationLevel, isolationLevels[0] ? levels : unlisted);
+}

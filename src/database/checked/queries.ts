@@ -1,0 +1,114 @@
+// Work that a body has not awaited. If it failed between the release and the commit, PostgreSQL would
+// roll back in silence; if it went on past a rollback, it would be stored.
+import { isObject, read } from "../../core/errors/inspect.js";
+import { TxAbortedError } from "../../core/errors/tx-errors.js";
+import type { Failure } from "./call.js";
+import { Running } from "./running.js";
+
+/** Loops that query until their transaction ends must not keep it from ending. */
+const mostQueriesAwaited = 1000;
+
+/** A query takes some ticks to reach its connection. Tests fake timers, but not ticks. */
+export async function letQueriesArrive(): Promise<void> {
+  for (let tick = 0; tick < 64; tick++) await Promise.resolve();
+}
+
+/** The queries that are running on a transaction, for a library whose queries can be seen. */
+export class Queries {
+  /** Those that have started since the innermost savepoint opened. */
+  protected running = new Running();
+  private started = 0;
+  private refusal: Error | undefined;
+  private failure: Failure;
+
+  /** `close` leaves the library's objects as they were. */
+  constructor(readonly close?: () => void) {}
+
+  run(query: () => unknown, isExempt = false): Promise<unknown> {
+    if (this.refusal && !isExempt) return Promise.reject(this.refusal);
+    const { running } = this;
+    const result = Promise.resolve(query());
+    this.started++;
+    running.add(1);
+    return result.then(
+      (value) => {
+        running.add(-1);
+        return value;
+      },
+      (error: unknown) => {
+        this.failure ??= { error };
+        running.add(-1);
+        throw error;
+      },
+    );
+  }
+
+  /**
+   * Until the result is called, only later queries are waited for. An earlier one may itself be
+   * waiting for the savepoint, as when an extension or a plugin opens that.
+   */
+  enterSavepoint(): () => void {
+    const outer = this.running;
+    this.running = new Running(outer);
+    return () => void (this.running = outer);
+  }
+
+  /** Waits for them, and for those that they lead to. */
+  async finish(_isOutermost: boolean): Promise<void> {
+    await this.drain();
+    this.failure = undefined;
+  }
+
+  /** Does the same for any that have started since `finish`, and gives their first failure. */
+  async lateFailure(): Promise<Failure> {
+    if (this.running.hasAny) await this.drain();
+    return this.failure;
+  }
+
+  /** Waits for them, and refuses those that they lead to. */
+  async stop(_isOutermost: boolean, reason: unknown): Promise<void> {
+    this.refusal = new TxAbortedError(reason);
+    await this.drain();
+    this.refusal = undefined;
+  }
+
+  /** Whether the running code is a part of one of them, and so must not wait for them. */
+  isCaller(): boolean {
+    return false;
+  }
+
+  async drain(): Promise<void> {
+    const { running } = this;
+    const last = this.started + mostQueriesAwaited;
+    const isBusy = (): boolean => running.hasAny && this.started < last;
+    do {
+      while (isBusy()) await running.oneEnded();
+      await letQueriesArrive();
+    } while (isBusy());
+  }
+}
+
+/**
+ * Counts the calls of the method through which a transaction sends its queries, until `close`.
+ * @param isExempt Tells by its first argument which query must never be refused.
+ */
+export function queriesThrough(
+  holder: unknown,
+  name: string,
+  isExempt?: (first: unknown) => boolean,
+): Queries | undefined {
+  const method = read(holder, name);
+  if (!isObject(holder) || typeof method !== "function") return undefined;
+  const original = Object.getOwnPropertyDescriptor(holder, name);
+  const queries = new Queries(() => {
+    if (read(holder, name) !== counted) return;
+    if (original) Reflect.defineProperty(holder, name, original);
+    else Reflect.deleteProperty(holder, name);
+  });
+  function counted(this: unknown, ...args: unknown[]): unknown {
+    const query = (): unknown => Reflect.apply(method as () => unknown, this, args);
+    return queries.run(query, isExempt?.(args[0]));
+  }
+  Reflect.defineProperty(holder, name, { value: counted, configurable: true, writable: true });
+  return queries;
+}

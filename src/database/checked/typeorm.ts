@@ -1,0 +1,20 @@
+// What is known of TypeORM, which comes through `defineProvider`. Its handle is an entity manager.
+import { read } from "../../core/errors/inspect.js";
+import { type Queries, queriesThrough } from "./queries.js";
+
+export function runnerOfManager(handle: unknown): unknown {
+  return read(handle, "queryRunner");
+}
+
+/** One `save` is a chain of queries, all through the manager's query runner. */
+export function queriesOfManager(handle: unknown): Queries | undefined {
+  const runner = runnerOfManager(handle);
+  // On SQLite the whole program shares one runner, so a query on it may be anybody's.
+  const isShared = read(read(runner, "driver"), "queryRunner") === runner;
+  return isShared ? undefined : queriesThrough(runner, "query", isNesting);
+}
+
+/** TypeORM counts its nested transactions. If it could not open or undo one, it would undo ours. */
+function isNesting(text: unknown): boolean {
+  return typeof text === "string" && /^(SAVEPOINT|ROLLBACK)/.test(text);
+}

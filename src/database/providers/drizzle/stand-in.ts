@@ -1,0 +1,52 @@
+import type { Lease } from "../../followed/lease.js";
+import { transactionKey } from "../../followed/provider.js";
+import { read } from "../../../core/errors/inspect.js";
+import { Mysql2Handle } from "../mysql2/handle.js";
+import type { OwnTransaction } from "../own-transaction.js";
+import { PgHandle } from "../pg/handle.js";
+
+const ignore = (): undefined => undefined;
+
+/** A connection as Drizzle uses one. `command` takes the statements that are Drizzle's own. */
+export class StandIn {
+  readonly on = ignore;
+  readonly off = ignore;
+  readonly release = ignore;
+
+  private made: PgHandle | Mysql2Handle | undefined;
+
+  constructor(
+    private readonly own: OwnTransaction,
+    private readonly lease: Lease,
+    private readonly command: (sql: string) => Promise<unknown> | undefined,
+  ) {}
+
+  get [transactionKey](): unknown {
+    return this.own.transaction;
+  }
+
+  get connection(): unknown {
+    return this.own.transaction ? read(this.handle(), "connection") : this.lease.connection;
+  }
+
+  get config(): unknown {
+    return read(this.lease.connection, "config");
+  }
+
+  query(config: unknown, values: unknown): unknown {
+    const isPg = this.lease.driver === "pg";
+    const sql = typeof config === "string" ? config : read(config, isPg ? "text" : "sql");
+    // For MySQL, Drizzle 0.30 passes the words of a transaction's options as two values.
+    const taken = this.command(sql === "??" ? (values as string[]).join("") : String(sql));
+    return taken?.then(() => (isPg ? { rows: [] } : [{}])) ?? this.handle().query(config, values);
+  }
+
+  execute(config: unknown, values: unknown): unknown {
+    return (this.handle() as Mysql2Handle).execute(config, values);
+  }
+
+  private handle(): PgHandle | Mysql2Handle {
+    const Handle = this.lease.driver === "pg" ? PgHandle : Mysql2Handle;
+    return (this.made ??= new Handle(this.own.begun()));
+  }
+}

@@ -1,0 +1,108 @@
+// What the handles of pg and mysql2 share: each passes for the driver's own connection.
+import type { EventEmitter } from "node:events";
+import { bindCallback, transactionKey } from "../followed/provider.js";
+import type { Transaction } from "../followed/transaction.js";
+import { isObject, read } from "../../core/errors/inspect.js";
+
+export type Method = (...args: unknown[]) => unknown;
+
+/** The members of a driver's connection that run no statement. */
+interface Members {
+  /** Both are the connection's own. */
+  readonly methods: readonly string[];
+  readonly properties: readonly string[];
+  /** Methods that would end the transaction, or take its connection away. */
+  readonly refused: readonly string[];
+}
+
+const adders = ["on", "once", "addListener", "prependListener", "prependOnceListener"];
+const emitterMethods = [
+  ...adders,
+  ...["off", "removeListener", "removeAllListeners", "emit", "eventNames", "listenerCount"],
+  ...["listeners", "rawListeners", "getMaxListeners", "setMaxListeners"],
+];
+
+const relayedKey = Symbol("relayed");
+
+/** Handles have no private members, as users put a `Proxy` around a driver's connection. */
+export class DriverHandle {
+  readonly [transactionKey]: Transaction;
+  [relayedKey]: Set<string> | undefined;
+
+  constructor(transaction: Transaction) {
+    this[transactionKey] = transaction;
+  }
+
+  // The handle is an emitter of its own, so its listeners never hear the connection's next user.
+  // It borrows the methods, as an import of node:events would reach Drizzle's users on the edge.
+  static {
+    for (const name of emitterMethods) {
+      defineMethod(this.prototype, name, function (...args) {
+        if (adders.includes(name)) relay(this, args[0] as string);
+        const method = read(Object.getPrototypeOf(connectionOf(this)), name) as Method;
+        return method.apply(this, args);
+      });
+    }
+  }
+}
+
+/** Passes an event of the connection's on to the handle, until the transaction ends. */
+function relay(handle: DriverHandle, event: string): void {
+  const transaction = handle[transactionKey];
+  const relayed = (handle[relayedKey] ??= new Set());
+  if (!transaction.isOpen || relayed.has(event)) return;
+  relayed.add(event);
+  const emitter = handle as unknown as EventEmitter;
+  const listener = bindCallback(transaction, (...args: unknown[]) => {
+    if (emitter.listenerCount(event) > 0) emitter.emit(event, ...args);
+  });
+  const connection = connectionOf(handle) as EventEmitter;
+  connection.on(event, listener);
+  transaction.onEnd(() => connection.off(event, listener));
+}
+
+export function connectionOf(handle: DriverHandle): unknown {
+  return handle[transactionKey].session.lease.connection;
+}
+
+export function addMembers(prototype: DriverHandle, members: Members): void {
+  for (const name of members.methods) {
+    defineMethod(prototype, name, function (...args) {
+      const connection = connectionOf(this);
+      return (read(connection, name) as Method).apply(connection, args);
+    });
+  }
+  for (const name of members.properties) {
+    Object.defineProperty(prototype, name, {
+      get(this: DriverHandle) {
+        return read(connectionOf(this), name);
+      },
+    });
+  }
+  for (const name of members.refused) {
+    defineMethod(prototype, name, () => {
+      throw new TypeError(
+        `A transaction's handle refuses ${name}(), as withTx ends the transaction and releases its connection; nest with withTx, or use the pool, under ambient in store.outside(…)`,
+      );
+    });
+  }
+}
+
+function defineMethod(
+  prototype: DriverHandle,
+  name: string,
+  value: (this: DriverHandle, ...args: unknown[]) => unknown,
+): void {
+  Object.defineProperty(prototype, name, { value, configurable: true, writable: true });
+}
+
+/**
+ * For the `catch` of the promise that the caller awaits. A driver makes its error in the socket's
+ * callback, and here the stack leads through the async functions that are waiting.
+ */
+export function withCallersStack(error: unknown): never {
+  if (isObject(error) && Object.isExtensible(error)) {
+    Error.captureStackTrace(error, withCallersStack);
+  }
+  throw error;
+}

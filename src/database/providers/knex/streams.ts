@@ -1,0 +1,52 @@
+import type { Readable } from "node:stream";
+import { bindCallback } from "../../followed/provider.js";
+import type { Transaction } from "../../followed/transaction.js";
+import { read } from "../../../core/errors/inspect.js";
+import { flowOf } from "../flows.js";
+
+/**
+ * Runs a streamed statement, holding its turn until the rows have left the connection, not until
+ * they are read: a reader may run statements of its own meanwhile.
+ */
+export async function runStreamed(
+  transaction: Transaction,
+  sql: string,
+  stream: Readable,
+  start: () => Promise<unknown>,
+): Promise<void> {
+  // The rows come from the socket, and so would every call of a listener, a sink or a transform.
+  for (const name of ["emit", "_transform"]) {
+    const method = read(stream, name) as (...args: unknown[]) => unknown;
+    const inContext = bindCallback(transaction, method);
+    if (inContext !== method) Object.assign(stream, { [name]: inContext });
+  }
+  // Older versions of knex leave the source running, and the connection blocked, when a reader quits.
+  stream.on("pipe", (source: Readable) => stream.once("close", () => source.destroy()));
+
+  let reading: Promise<unknown> | undefined;
+  let failure: { readonly error: unknown } | undefined;
+  let isReadersError = false;
+
+  async function send(): Promise<unknown> {
+    if (stream.destroyed) return undefined;
+    // A reader that fails or quits destroys the stream. knex only emits the driver's errors on it.
+    stream.prependOnceListener("error", () => (isReadersError = stream.destroyed));
+    reading = start().catch((error: unknown) => {
+      if (!isReadersError) failure = { error };
+    });
+    const response = await transaction.session.dialect.drain?.();
+    if (failure) throw failure.error;
+    return response;
+  }
+
+  try {
+    await transaction.run({ sql, send, flow: flowOf(stream) });
+  } catch (error) {
+    // knex passes on neither a refusal nor, from mysql2, a lost connection.
+    if (!failure) stream.destroy(error as Error);
+    throw error;
+  }
+  await reading;
+  // The failure came after the turn, so the engine has yet to hear of it.
+  if (failure) await transaction.run({ sql, send: () => Promise.reject(failure?.error) });
+}

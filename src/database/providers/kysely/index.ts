@@ -1,0 +1,49 @@
+import type { Kysely, Transaction } from "kysely";
+import { isCheckedHandle } from "../../checked/provider.js";
+import { txOf } from "../../followed/provider.js";
+import { read } from "../../../core/errors/inspect.js";
+import { invalid } from "../../../core/errors/invalid-parameter-error.js";
+import type { TxProvider } from "../../../core/tx/tx-types.js";
+import { foreignHandle, provideThrough } from "../provide.js";
+import { begin } from "./begin.js";
+import { checkedKysely } from "./checked.js";
+import { handleInside, transactionBehind } from "./handle.js";
+import { poolOf } from "./pool.js";
+
+/** The provider of savepoints inside the transaction of a handle. */
+export function useKysely<DB>(handle: Transaction<DB>): TxProvider<Transaction<DB>, Kysely<DB>>;
+/**
+ * The transaction provider for a Kysely instance. `pool` is the pool of pg or mysql2, or the
+ * better-sqlite3 database, that `db` was built on. Without it, on any dialect, the provider is a
+ * checked one.
+ *
+ * @example
+ * ```ts
+ * import { useKysely } from "tackle/kysely";
+ *
+ * await withTx(useKysely(kysely, pgPool), (tx) => tx.insertInto("users").values({ name: "first" }).execute());
+ * ```
+ */
+export function useKysely<DB>(
+  db: Kysely<DB>,
+  pool?: object,
+): TxProvider<Transaction<DB>, Kysely<DB>>;
+export function useKysely<DB>(
+  db: Kysely<DB>,
+  pool?: object,
+): TxProvider<Transaction<DB>, Kysely<DB>> {
+  if (typeof read(db, "getExecutor") !== "function") {
+    throw invalid("db", db, "pass a Kysely instance");
+  }
+  if (isCheckedHandle(db) || (!db.isTransaction && pool === undefined)) return checkedKysely(db);
+  if (db.isTransaction && !transactionBehind(db)) throw foreignHandle(db);
+  const known = db.isTransaction ? undefined : poolOf(pool);
+  return provideThrough<Transaction<DB>, Kysely<DB>>({
+    root: db,
+    pool,
+    parentOf: transactionBehind,
+    begin: known && ((root, options) => begin(root, known, options, useKysely)),
+    nest: (outer, savepoint) => txOf(savepoint, handleInside(outer, savepoint, useKysely)),
+    savepoints: useKysely,
+  });
+}

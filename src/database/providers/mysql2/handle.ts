@@ -1,0 +1,164 @@
+import type { Connection as CallbackConnection } from "mysql2";
+import type { PoolConnection } from "mysql2/promise";
+import { transactionKey } from "../../followed/provider.js";
+import { read } from "../../../core/errors/inspect.js";
+import {
+  addMembers,
+  connectionOf,
+  DriverHandle,
+  type Method,
+  withCallersStack,
+} from "../handle.js";
+import { runWithEvents } from "./events.js";
+import { bindInfile } from "./infile.js";
+import type { Mysql2Lease } from "./pool.js";
+import { snapshot } from "./snapshot.js";
+
+/** The part of a connection that runs statements and escapes text. The body's handle has it. */
+export interface Mysql2Transaction extends Pick<
+  PoolConnection,
+  "query" | "execute" | "prepare" | "escape" | "escapeId" | "format"
+> {
+  /** The callback API's `query`, for streams. */
+  readonly connection: Pick<CallbackConnection, "query">;
+}
+
+type Send = (...args: unknown[]) => Promise<unknown>;
+
+interface Prepared {
+  readonly statement: unknown;
+  execute: Send;
+  close(): Promise<void>;
+}
+
+type Lent = Record<"query" | "execute" | "prepare" | "ping", Send>;
+
+class Mysql2Members extends DriverHandle {
+  static {
+    addMembers(this.prototype, {
+      methods: ["escape", "escapeId", "format", "unprepare", "pause", "resume"],
+      properties: ["config", "threadId", "state"],
+      refused: [
+        ...["beginTransaction", "commit", "rollback", "changeUser", "reset"],
+        ...["release", "connect", "end", "destroy"],
+      ],
+    });
+  }
+}
+
+class CallbackHandle extends Mysql2Members {
+  query(...args: unknown[]): unknown {
+    return runWithEvents(this[transactionKey], "query", args);
+  }
+
+  execute(...args: unknown[]): unknown {
+    return runWithEvents(this[transactionKey], "execute", args);
+  }
+
+  promise(): Mysql2Handle {
+    return new Mysql2Handle(this[transactionKey]);
+  }
+}
+
+const callbacksKey = Symbol("callbacks");
+
+export class Mysql2Handle extends Mysql2Members {
+  [callbacksKey]: CallbackHandle | undefined;
+
+  get connection(): object {
+    return (this[callbacksKey] ??= new CallbackHandle(this[transactionKey]));
+  }
+
+  query(...args: unknown[]): Promise<unknown> {
+    return run(this, args[0], args, (...given) => send(this, "query", given));
+  }
+
+  execute(...args: unknown[]): Promise<unknown> {
+    return run(this, args[0], args, (...given) => send(this, "execute", given));
+  }
+
+  ping(): Promise<unknown> {
+    return run(this, "", [], () => lentTo(this).ping());
+  }
+
+  async prepare(query: unknown): Promise<Prepared> {
+    const sql = sqlOf(query);
+    // Preparing runs nothing, so to the engine it has no text.
+    const prepared = (await run(this, "", [query], (it) => lentTo(this).prepare(it))) as Prepared;
+    const execute: Send = (...args) => prepared.execute(...args);
+    let last: Promise<unknown> = Promise.resolve();
+    return {
+      statement: prepared.statement,
+      execute: (...args) => {
+        const running = run(this, sql, args, execute);
+        last = running.catch(() => undefined);
+        // A promise of its own, so that a failure which nobody awaits is still reported.
+        return running.catch(withCallersStack);
+      },
+      close() {
+        // On the driver it queues behind the executes, and has no answer to wait for.
+        void last.then(() => prepared.close());
+        return Promise.resolve();
+      },
+    };
+  }
+}
+
+/** Calls `start` in its turn, with the arguments as they are now. */
+function run(
+  handle: DriverHandle,
+  query: unknown,
+  given: unknown[],
+  start: Send,
+): Promise<unknown> {
+  let args = bindInfile(handle[transactionKey], given);
+  let isSent = false as boolean;
+  const running = handle[transactionKey].run({
+    sql: sqlOf(query),
+    send() {
+      isSent = true;
+      return start(...args);
+    },
+  });
+  if (!isSent) args = snapshot(args);
+  return running.catch(withCallersStack);
+}
+
+function send(handle: DriverHandle, name: "query" | "execute", args: unknown[]): Promise<unknown> {
+  const lent = lentTo(handle);
+  const [query, values] = args;
+  if (!isMysql2s(lent[name]) || typeof values === "function") return lent[name](...args);
+  const connection = connectionOf(handle) as Record<typeof name, Method>;
+  return new Promise((resolve, reject) => {
+    const done = (error: unknown, rows: unknown, fields: unknown): void =>
+      error ? reject(error) : resolve([rows, fields]);
+    if (values === undefined) connection[name](query, done);
+    else connection[name](query, values, done);
+  });
+}
+
+function lentTo(handle: DriverHandle): Lent {
+  const { lent } = handle[transactionKey].session.lease as Mysql2Lease;
+  return (lent ?? (connectionOf(handle) as CallbackConnection).promise()) as Lent;
+}
+
+function sqlOf(query: unknown): string {
+  const sql = typeof query === "string" ? query : read(query, "sql");
+  return typeof sql === "string" ? sql : "";
+}
+
+const known = new WeakMap<Send, boolean>();
+
+/**
+ * Whether a method with promises is still mysql2's own. That one only adds a stack trace, at a sixth
+ * of a short statement's cost, so it is passed by. Any that is not recognised is called.
+ */
+function isMysql2s(method: Send): boolean {
+  let isOwn = known.get(method);
+  if (isOwn === undefined) {
+    // A wrapper's own `toString` may show the function that it wraps.
+    isOwn = Function.prototype.toString.call(method).includes("makeDoneCb(");
+    known.set(method, isOwn);
+  }
+  return isOwn;
+}

@@ -1,0 +1,48 @@
+import type { Connection } from "mysql2";
+import type { Pool, PoolConnection } from "mysql2/promise";
+import { transactionOf } from "../../followed/provider.js";
+import { read } from "../../../core/errors/inspect.js";
+import { invalid } from "../../../core/errors/invalid-parameter-error.js";
+import type { TxProvider } from "../../../core/tx/tx-types.js";
+import { provide } from "../provide.js";
+import { Mysql2Handle, type Mysql2Transaction } from "./handle.js";
+import { callbackPoolOf, lendFrom } from "./pool.js";
+
+export type { Mysql2Transaction };
+
+/** In this order, as mysql2 declares `connection` to give promises, which it does not. */
+type Handle = Mysql2Transaction & {
+  readonly connection: Pick<Connection, "execute" | "promise">;
+} & PoolConnection;
+
+/**
+ * The transaction provider for a promise pool of mysql2. On a handle, it gives savepoints.
+ *
+ * @example
+ * ```ts
+ * import { useMysql2 } from "tackle/mysql2";
+ *
+ * await withTx(useMysql2(mysqlPool), (tx) => tx.execute("insert into users values (?)", ["first"]));
+ * ```
+ */
+export function useMysql2<Root extends Pool | Mysql2Transaction>(
+  pool: Root,
+): TxProvider<Handle, Root> {
+  const inner = callbackPoolOf(read(pool, "pool"));
+  if (!inner && !transactionOf(pool)) {
+    throw invalid(
+      "pool",
+      pool,
+      "pass a pool of mysql2/promise, or a handle that withTx has made; for a callback pool, call promise()",
+    );
+  }
+  return provide<Handle, Root>({
+    root: pool,
+    pool,
+    lend: inner && (() => lendFrom(pool)),
+    bind: (transaction) => ({
+      handle: new Mysql2Handle(transaction) as unknown as Handle,
+    }),
+    savepoints: useMysql2,
+  });
+}

@@ -1,0 +1,36 @@
+import type { Pool, PoolClient } from "pg";
+import { transactionOf } from "../../followed/provider.js";
+import { invalid } from "../../../core/errors/invalid-parameter-error.js";
+import type { TxProvider } from "../../../core/tx/tx-types.js";
+import { provide } from "../provide.js";
+import { PgHandle, type PgTransaction } from "./handle.js";
+import { isPgPool, lendFrom } from "./pool.js";
+
+export type { PgTransaction };
+
+/**
+ * The transaction provider for a pool of pg. On a handle, it gives savepoints.
+ *
+ * @example
+ * ```ts
+ * import { usePg } from "tackle/pg";
+ *
+ * await withTx(usePg(pgPool), (client) => client.query("insert into users values ($1)", ["first"]));
+ * ```
+ */
+export function usePg<Root extends Pool | PgTransaction>(pool: Root): TxProvider<PoolClient, Root> {
+  if (!isPgPool(pool) && !transactionOf(pool)) {
+    throw invalid(
+      "pool",
+      pool,
+      "pass a pg.Pool, or a handle that withTx has made; a lone client is shared with other work",
+    );
+  }
+  return provide<PoolClient, Root>({
+    root: pool,
+    pool,
+    lend: isPgPool(pool) ? () => lendFrom(pool) : undefined,
+    bind: (transaction) => ({ handle: new PgHandle(transaction) as unknown as PoolClient }),
+    savepoints: usePg,
+  });
+}

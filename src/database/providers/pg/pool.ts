@@ -1,0 +1,14 @@
+import type { Pool } from "pg";
+import type { Lease } from "../../followed/lease.js";
+import { read } from "../../../core/errors/inspect.js";
+
+export function isPgPool(value: unknown): value is Pool {
+  return (
+    typeof read(value, "connect") === "function" && typeof read(value, "totalCount") === "number"
+  );
+}
+
+export async function lendFrom(pool: Pool): Promise<Lease> {
+  const client = await pool.connect();
+  return { driver: "pg", connection: client, release: (isClosed) => client.release(isClosed) };
+}

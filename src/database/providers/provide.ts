@@ -1,0 +1,83 @@
+import type { Lease } from "../followed/lease.js";
+import { beginInside, beginOn, retryable, transactionOf, txOf } from "../followed/provider.js";
+import type { Transaction } from "../followed/transaction.js";
+import { invalid } from "../../core/errors/invalid-parameter-error.js";
+import { currentHandleOf } from "../../core/tx/context.js";
+import {
+  type Internals,
+  internalsKey,
+  internalsOf,
+  type WithInternals,
+} from "../../core/tx/internals.js";
+import type { Tx, TxOptions, TxProvider } from "../../core/tx/tx-types.js";
+import { onSocket } from "./sockets.js";
+
+/** All that differs between the providers. */
+export interface Library<Handle, Root> {
+  readonly root: Root;
+  /** The driver's pool, which the program may use with callbacks too. */
+  readonly pool?: unknown;
+  /** The transaction that `root` belongs to, if it is a handle. By default, the one it carries. */
+  readonly parentOf?: (root: Root) => Transaction | undefined;
+  /** Begins a transaction on `db`. Absent if `root` is itself a handle. */
+  readonly begin: ((db: Root, options: TxOptions) => Promise<Tx<Handle>>) | undefined;
+  /** Gives the `Tx` of a savepoint that has been opened on the handle `db`. */
+  nest(db: Root, savepoint: Transaction, options: TxOptions): Tx<Handle> | Promise<Tx<Handle>>;
+  savepoints(handle: Handle): TxProvider<Handle>;
+}
+
+export function provideThrough<Handle, Root>(
+  library: Library<Handle, Root>,
+): WithInternals<TxProvider<Handle, Root>> {
+  const { root, pool, parentOf = transactionOf } = library;
+
+  async function begin(options: TxOptions): Promise<Tx<Handle>> {
+    // `root` may be `store.db`, which stands for a handle at times.
+    const db = currentHandleOf(root);
+    const parent = parentOf(db);
+    if (parent) return await library.nest(db, await beginInside(parent, options), options);
+    if (!library.begin) throw foreignHandle(root);
+    return await library.begin(db, options);
+  }
+
+  const savepoints = (handle: Handle): TxProvider<Handle> => library.savepoints(handle);
+  // Only `store.db` has internals of its own, with which a retry stays in its sandbox.
+  const internals: Internals = {
+    ...internalsOf(root as object),
+    onSocket: (listener) => onSocket(pool, listener),
+  };
+  return { begin, retryable, root, savepoints, [internalsKey]: internals };
+}
+
+/** A bare driver, which has no transaction of its own to go through. */
+export interface Driver<Handle, Root> extends Pick<
+  Library<Handle, Root>,
+  "root" | "pool" | "savepoints"
+> {
+  /** Takes a connection from the pool. Absent if `root` is itself a handle. */
+  readonly lend: (() => Promise<Lease>) | undefined;
+  bind(transaction: Transaction): { readonly handle: Handle };
+}
+
+export function provide<Handle, Root>(driver: Driver<Handle, Root>): TxProvider<Handle, Root> {
+  const { lend } = driver;
+  const txOn = (transaction: Transaction): Tx<Handle> =>
+    txOf(transaction, driver.bind(transaction).handle);
+  return provideThrough({
+    ...driver,
+    begin: lend && (async (_pool, options) => txOn(await beginOn(await lend(), options))),
+    nest: (_handle, savepoint) => txOn(savepoint),
+  });
+}
+
+/** A transaction that the library opened by itself has been out of sight, and may be anywhere. */
+export function foreignHandle(handle: unknown): Error {
+  const mend = "pass the root, or a handle that withTx has made; the state of any other is unknown";
+  return invalid("db", handle, mend);
+}
+
+/** Fails clearly if a version of a library lacks an internal that its provider needs. */
+export function requireInternal(value: unknown, name: string, library: string): void {
+  if (value !== undefined) return;
+  throw new Error(`tackle needs "${name}", which this version lacks; use ${library}`);
+}
