@@ -40,7 +40,7 @@ const importRules = Object.entries(layers).map(([layer, allowed]) => ({
         patterns: [
           {
             regex: `^(\\.\\./)+(core/|database/)?(${others(layer, allowed).join("|")})/`,
-            message: "Imports point one way: see docs/contributing.md.",
+            message: "Imports point one way: see docs/project/contributing.md.",
           },
           {
             regex: `^(?!${runtimeImports[layer] ?? "$"})[^.]`,

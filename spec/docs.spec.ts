@@ -44,9 +44,9 @@ it("every TypeScript block in the README, the docs and the doc comments compiles
 
 it("the API reference names every export", () => {
   const names = Object.values(entries).flatMap(Object.keys);
-  expect(names.filter((name) => !new RegExp(`\`${name}[\`(]`).test(read("docs/api.md")))).toEqual(
-    [],
-  );
+  expect(
+    names.filter((name) => !new RegExp(`\`${name}[\`(]`).test(read("docs/reference/api.md"))),
+  ).toEqual([]);
 });
 
 it.each(pages)("the links in %s lead to files", (page) => {

@@ -38,7 +38,7 @@ export const bearer = (token) => ({ headers: { authorization: `Bearer ${token}` 
  * see. `create(scenario, { options, ran, levels })` gives the server, bare if there are no options.
  * The app pushes its side effects to `ran`, and the level of each log entry to `levels`.
  *
- * A scenario's `status` is the bare one. `withTackle` is a deliberate difference from docs/http.md.
+ * A scenario's `status` is the bare one. `withTackle` is a deliberate difference from docs/guides/http.md.
  */
 export function compare(create, scenarios, { comparesLevels = false } = {}) {
   async function observe(scenario, extra) {

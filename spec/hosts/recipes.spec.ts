@@ -1,4 +1,4 @@
-// The recipes of docs/http-recipes.md.
+// The recipes of docs/guides/http-recipes.md.
 import { createServer } from "node:http";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";

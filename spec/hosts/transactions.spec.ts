@@ -1,4 +1,4 @@
-// One transaction per request: the recipes of docs/ambient.md.
+// One transaction per request: the recipes of docs/guides/ambient.md.
 import { createServer } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import knex from "knex";

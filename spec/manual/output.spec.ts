@@ -22,7 +22,7 @@ async function run(code, config) {
   return project.run("block.ts");
 }
 
-for (const page of ["README.md", "docs/mistakes.md"]) {
+for (const page of ["README.md", "docs/guides/mistakes.md"]) {
   for (const { code } of blocksOf(page)) {
     const promised = [...code.matchAll(/\/\/ → (.*\n)/g)].map(([, line]) => line).join("");
     if (!promised) continue;
@@ -35,7 +35,9 @@ for (const page of ["README.md", "docs/mistakes.md"]) {
   }
 }
 
-const recipe = blocksOf("docs/mistakes.md").find(({ code }) => code.includes("function pay"));
+const recipe = blocksOf("docs/guides/mistakes.md").find(({ code }) =>
+  code.includes("function pay"),
+);
 
 for (const database of databases.filter(({ url }) => url)) {
   it.each(["cut before", "cut after"])(

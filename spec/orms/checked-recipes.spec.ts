@@ -12,7 +12,7 @@ import { ignore, rejectionOf } from "../support/helpers.js";
 import { postgresJs, typeorm } from "./checked-libraries.js";
 
 const [, code] = /import { defineProvider } .*\n([^]*?)```/.exec(
-  readFileSync("docs/providers.md", "utf8"),
+  readFileSync("docs/guides/providers.md", "utf8"),
 );
 const recipes = new Function(
   "defineProvider",

@@ -1,4 +1,4 @@
-// The table of docs/sql.md: a duplicate key, provoked through each library.
+// The table of docs/guides/sql.md: a duplicate key, provoked through each library.
 import { PGlite } from "@electric-sql/pglite";
 import { createClient } from "@libsql/client";
 import { EntitySchema, MikroORM } from "@mikro-orm/postgresql";

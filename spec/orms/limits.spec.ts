@@ -1,4 +1,4 @@
-// Exclusion constraints, slow statements and full pools, provoked through each library of docs/sql.md.
+// Exclusion constraints, slow statements and full pools, provoked through each library of docs/guides/sql.md.
 import { PGlite } from "@electric-sql/pglite";
 import { MikroORM } from "@mikro-orm/postgresql";
 import { PrismaPg } from "@prisma/adapter-pg";
