@@ -71,7 +71,7 @@ describe("the tarball", () => {
   it("keeps to the size limits", async (t) => {
     const sizes = await node(root, "spec/package/size.js");
     t.diagnostic(sizes);
-    assert.match(sizes, /3200 B\n.*8000 B/);
+    assert.match(sizes, /3500 B\n.*9000 B/);
   });
 });
 

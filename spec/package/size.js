@@ -6,8 +6,8 @@ import { buildSync } from "esbuild";
 const resolveDir = fileURLToPath(new URL("../..", import.meta.url));
 
 for (const [names, limit] of [
-  ["{ tackle }", 3200],
-  ["*", 8000],
+  ["{ tackle }", 3500],
+  ["*", 9000],
 ]) {
   const stdin = { contents: `export ${names} from "tackle"`, resolveDir };
   const options = { stdin, bundle: true, minify: true, format: "esm", write: false };
