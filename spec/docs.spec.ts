@@ -24,12 +24,14 @@ const impliedImports = Object.entries(entries)
   .map(([entry, names]) => `import { ${Object.keys(names).join()} } from "${entry}";`)
   .join("");
 
+/** These pages show whole programs, which their own specs compile beside the libraries they use. */
+const compiledElsewhere = /^docs\/(tutorial\.md|stacks\/|guides\/orm-recipes\.md)/;
+
 function blocksOf(path) {
   const isSource = path.endsWith(".ts");
   const text = isSource ? read(path).replace(/^ *\* ?/gm, "") : read(path);
   return [...text.matchAll(/```(?:ts|typescript)\n([^]*?)```/g)].flatMap(({ 1: code, index }) => {
-    // The files of the tutorial are compiled together, by its own spec.
-    if (path === "docs/tutorial.md") return [];
+    if (compiledElsewhere.test(path)) return [];
     const line = text.slice(0, index).split("\n").length;
     const name = `${path.replaceAll("/", "_")}_line_${line}`;
     return [[name, `${isSource ? impliedImports : ""}${code}\nexport {};`]];
