@@ -1,4 +1,5 @@
 import { afterAll, afterEach, beforeAll, beforeEach, expect, it, vi } from "vitest";
+import { mysqlFamily } from "./servers.js";
 import { createStore } from "./store.js";
 
 /**
@@ -16,7 +17,9 @@ export function createFixture(database, knex, checkClean) {
     name: database.name,
     /** `it`, for the named databases. */
     on,
-    onServers: on("PostgreSQL", "MariaDB"),
+    onServers: on("PostgreSQL", ...mysqlFamily),
+    onMysqlFamily: on(...mysqlFamily),
+    isMysqlFamily: mysqlFamily.includes(database.name),
     /** The ids in `items`, as a second connection sees them. */
     stored: () => t.other("items").orderBy("id").pluck("id"),
     /** A statement that takes this many seconds. */

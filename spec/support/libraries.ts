@@ -12,6 +12,7 @@ import { useKnex } from "tackle/knex";
 import { useKysely } from "tackle/kysely";
 import { useMysql2 } from "tackle/mysql2";
 import { usePg } from "tackle/pg";
+import { mysqlFamily } from "./servers.js";
 
 /** The rows in a result of pg, mysql2 or better-sqlite3. */
 const rowsOf = (result, { client }) =>
@@ -105,7 +106,7 @@ export function connectDrizzle(config, max, options = {}) {
   };
 }
 
-const all = ["SQLite", "PostgreSQL", "MariaDB"];
+const all = ["SQLite", "PostgreSQL", ...mysqlFamily];
 const onKnexClient = (client) => (config, max) => connectKnex({ ...config, client }, max);
 
 /**
@@ -117,12 +118,13 @@ const onKnexClient = (client) => (config, max) => connectKnex({ ...config, clien
  */
 export const libraries = [
   { name: "knex", databases: all, connect: connectKnex },
+  // This driver cannot log in to MySQL 8.4, whose only default method is caching_sha2_password.
   { name: "knex with mysql", databases: ["MariaDB"], connect: onKnexClient("mysql") },
-  { name: "knex with mariadb", databases: ["MariaDB"], connect: onKnexClient("mariadb") },
+  { name: "knex with mariadb", databases: mysqlFamily, connect: onKnexClient("mariadb") },
   { name: "pg", databases: ["PostgreSQL"], connect: connectDriver(usePg) },
-  { name: "mysql2", databases: ["MariaDB"], connect: connectDriver(useMysql2) },
+  { name: "mysql2", databases: mysqlFamily, connect: connectDriver(useMysql2) },
   { name: "Kysely", databases: all, connect: connectKysely },
-  { name: "Drizzle", databases: ["PostgreSQL", "MariaDB"], connect: connectDrizzle },
+  { name: "Drizzle", databases: ["PostgreSQL", ...mysqlFamily], connect: connectDrizzle },
 ];
 
 export const named = (...names) => libraries.filter(({ name }) => names.includes(name));
