@@ -1,7 +1,7 @@
 import { isObject } from "../../core/errors/inspect.js";
 import { invalid, requireFunction } from "../../core/errors/invalid-parameter-error.js";
 import type { TxOptions } from "../../core/tx/tx-types.js";
-import { standardLevels } from "./library.js";
+import { standardLevels } from "../nesting/options.js";
 import { nesterOfTag, tagRefusesLate } from "./postgres-js.js";
 import { type CheckedProvider, provideChecked } from "./provider.js";
 import { queriesOfManager, runnerOfManager } from "./typeorm.js";

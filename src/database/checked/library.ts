@@ -34,13 +34,6 @@ export interface Library<Handle> {
   queriesOf?(handle: Handle, isSavepoint: boolean): Queries | undefined;
 }
 
-export const standardLevels: readonly IsolationLevel[] = [
-  "read uncommitted",
-  "read committed",
-  "repeatable read",
-  "serializable",
-];
-
 export function refuseUnhonoured<Handle>(
   { isolationLevels, hasReadOnly }: Library<Handle>,
   { isolationLevel, readOnly }: TxOptions,

@@ -53,7 +53,7 @@ export class Gate {
       }
       waiting = session.judge(sql, answer);
       // After the driver's own time-out the statement still runs, and a probe waits behind it.
-      if (answer.failed && !session.dialect.isRefusal(answer.error)) judging = waiting;
+      if (answer.failed && !session.dialect.isRejection(answer.error)) judging = waiting;
       else this.current = undefined;
       if (waiting && !judging) await waiting;
       if (!answer.failed) return result;

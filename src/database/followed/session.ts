@@ -243,13 +243,13 @@ export class Session<Member extends Nested> {
       return await send(step);
     } catch (error) {
       this.reuse.serverFailed(error);
-      let isRefused = step !== "rollback" && !connection.isClosed && dialect.isRefusal(error);
+      let isRejected = step !== "rollback" && !connection.isClosed && dialect.isRejection(error);
       // A pooler that has lost its server speaks for it. Only a session that lives on is believed.
-      if (isRefused && step === "commit" && !dialect.isIdle?.()) {
-        isRefused = await send("rollback").then(Boolean, () => false);
+      if (isRejected && step === "commit" && !dialect.isIdle?.()) {
+        isRejected = await send("rollback").then(Boolean, () => false);
       }
       // Without its savepoint, or back at it, the transaction would keep work that failed.
-      if (isRefused) state.apply("rolled back", error);
+      if (isRejected) state.apply("rolled back", error);
       else if (dialect.isIdle?.()) {
         state.apply(step === "commit" ? "unknown" : "rolled back", error);
       } else this.lose(error);

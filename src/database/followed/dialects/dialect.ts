@@ -28,7 +28,7 @@ export interface Dialect {
   /** Sends a step. Gives "open", unless the response shows something that the step did not ask for. */
   step(step: Step, commands: Commands, options: TxOptions): Promise<Effect>;
   /** Whether an error from a step is the database's own "no". */
-  isRefusal(error: unknown): boolean;
+  isRejection(error: unknown): boolean;
   /** Undoes what the "begin" step did to the connection beyond the transaction. */
   readonly restore?: (() => void) | undefined;
 
@@ -52,13 +52,6 @@ export interface Dialect {
   /** Closes the connection now, whatever it is doing. */
   close(): void;
 }
-
-export const standardLevels: readonly IsolationLevel[] = [
-  "read uncommitted",
-  "read committed",
-  "repeatable read",
-  "serializable",
-];
 
 /** The commands are spelt as knex spells them, for those who listen to its events. */
 export function sqlOf(step: Step, { name }: Commands): string {

@@ -30,7 +30,7 @@ export class Other implements Dialect {
     return effectOfStep(step, await commands.step?.(step));
   }
 
-  isRefusal(error: unknown): boolean {
+  isRejection(error: unknown): boolean {
     const code = read(error, "code");
     if (typeof code !== "string" || saysUnknown(code)) return false;
     const isFatal = read(error, "fatal") === true || read(error, "severity") === "FATAL";

@@ -2,6 +2,7 @@ import type { EventEmitter } from "node:events";
 import type { Socket } from "node:net";
 import { read } from "../../../core/errors/inspect.js";
 import type { TxOptions } from "../../../core/tx/tx-types.js";
+import { standardLevels } from "../../nesting/options.js";
 import type { Commands, Lease, Step } from "../lease.js";
 import type { Effect } from "../state.js";
 import {
@@ -12,7 +13,6 @@ import {
   saysUnknown,
   sendThrough,
   sqlOf,
-  standardLevels,
 } from "./dialect.js";
 import { isCommit, isRollback, isSavepointRollback, quoting, statementsOf } from "./sql-text.js";
 
@@ -71,7 +71,7 @@ export class Postgres implements Dialect {
     return effectOfStep(step, response);
   }
 
-  isRefusal(error: unknown): boolean {
+  isRejection(error: unknown): boolean {
     const severity = read(error, "severity");
     return severity !== undefined && severity !== "FATAL" && !saysUnknown(read(error, "code"));
   }

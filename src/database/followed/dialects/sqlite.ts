@@ -41,7 +41,7 @@ export class Sqlite implements Dialect {
   }
 
   /** After an I/O error, only the journal's recovery tells. A listener may throw after a success. */
-  isRefusal(error: unknown): boolean {
+  isRejection(error: unknown): boolean {
     const code = String(read(error, "code"));
     return code.startsWith("SQLITE_") ? !code.startsWith("SQLITE_IOERR") : !this.isIdle();
   }
@@ -50,7 +50,7 @@ export class Sqlite implements Dialect {
     if (!this.isIdle()) return "open";
     if (!isCommit(sql)) return "rolled back";
     if (!answer.failed) return "committed";
-    return this.isRefusal(answer.error) ? "rolled back" : "unknown";
+    return this.isRejection(answer.error) ? "rolled back" : "unknown";
   }
 
   mayCommit(sql: string): boolean {

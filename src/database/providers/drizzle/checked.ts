@@ -1,5 +1,6 @@
 import { type SQL, sql } from "drizzle-orm";
-import { type LibraryBody, standardLevels, type Start } from "../../checked/library.js";
+import type { LibraryBody, Start } from "../../checked/library.js";
+import { standardLevels } from "../../nesting/options.js";
 import { tagRefusesLate } from "../../checked/postgres-js.js";
 import { isAmbientHandle, isCheckedHandle, provideOn, savepoints } from "../../checked/provider.js";
 import { queriesThrough } from "../../checked/queries.js";

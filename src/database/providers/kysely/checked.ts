@@ -1,5 +1,6 @@
 import { type Kysely, sql, SqliteAdapter, type Transaction } from "kysely";
-import { type LibraryBody, standardLevels, type Start } from "../../checked/library.js";
+import type { LibraryBody, Start } from "../../checked/library.js";
+import { standardLevels } from "../../nesting/options.js";
 import { provideOn, savepoints } from "../../checked/provider.js";
 import { Queries } from "../../checked/queries.js";
 import { read } from "../../../core/errors/inspect.js";

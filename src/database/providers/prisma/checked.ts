@@ -1,4 +1,5 @@
-import { type LibraryBody, standardLevels, type Start } from "../../checked/library.js";
+import type { LibraryBody, Start } from "../../checked/library.js";
+import { standardLevels } from "../../nesting/options.js";
 import { provideOn } from "../../checked/provider.js";
 import { read } from "../../../core/errors/inspect.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";

@@ -26,7 +26,7 @@ const ambiguousErrnos: readonly unknown[] = [
 ];
 
 /** Whether an error is the server's own "no". */
-export function isRefusal(error: unknown): boolean {
+export function isRejection(error: unknown): boolean {
   const errno = mysqlErrno(error);
   // The numbers from 2000 to 2999, and from 9000, are a client's or a proxy's.
   const isServers = errno !== undefined && errno < 9000 && (errno < 2000 || errno >= 3000);

@@ -1,10 +1,11 @@
 import type { TxOptions } from "../../../../core/tx/tx-types.js";
+import { standardLevels } from "../../../nesting/options.js";
 import type { Commands, Lease, Step } from "../../lease.js";
 import type { Effect } from "../../state.js";
-import { type Answer, type Dialect, type Question, sqlOf, standardLevels } from "../dialect.js";
+import { type Answer, type Dialect, type Question, sqlOf } from "../dialect.js";
 import { readsDiagnostics, readsOnlyDiagnostics } from "./diagnostics.js";
 import { killQuery, type MysqlConnection, query } from "./driver.js";
-import { isRefusal } from "./errors.js";
+import { isRejection } from "./errors.js";
 import { Probes } from "./probes.js";
 import { type Kind, kindOf, refuseTableLocks, targetsOf } from "./statements.js";
 import { ServerStatus } from "./status.js";
@@ -19,7 +20,7 @@ export class Mysql implements Dialect {
   readonly isolationLevels = standardLevels;
   readonly isServer = true;
   readonly commitsOnDdl = true;
-  readonly isRefusal = isRefusal;
+  readonly isRejection = isRejection;
 
   private readonly status: ServerStatus;
   private readonly probes: Probes;
@@ -96,7 +97,7 @@ export class Mysql implements Dialect {
     if (answer.failed) {
       status.forget();
       // Any other error may mean that the connection is gone, or that the statement still runs.
-      return this.question(sql, answer, isRefusal(answer.error));
+      return this.question(sql, answer, isRejection(answer.error));
     }
     status.note(answer.response);
     if (kind === "plain") return status.inTransaction || !status.isKnown ? "open" : "unknown";

@@ -5,7 +5,7 @@ import { type Answer, marker } from "../dialect.js";
 import { Activity, type Counters, readCounters } from "./counters.js";
 import { keepingCounts } from "./diagnostics.js";
 import { type MysqlConnection, rowsOf, warningCountOf } from "./driver.js";
-import { errnos, isRefusal, victimErrnos } from "./errors.js";
+import { errnos, isRejection, victimErrnos } from "./errors.js";
 import { effectOfRollback, readWarnings } from "./kept-writes.js";
 import { hasProcedure, isStepwise, type Kind } from "./statements.js";
 import type { ServerStatus } from "./status.js";
@@ -82,7 +82,7 @@ export class Probes {
     if (this.status.inTransaction) return "open";
     if (!answer.failed) return "split";
     if (kind === "plain" || kind === "rollback") return "rolled back";
-    if (kind !== "single") return isRefusal(answer.error) ? "rolled back" : "unknown";
+    if (kind !== "single") return isRejection(answer.error) ? "rolled back" : "unknown";
 
     // DDL commits the work before it, even if it then fails. But that commit can be what failed.
     const activity = await this.activity();
