@@ -4,7 +4,7 @@ import { defineConfig } from "vitest/config";
 const source = (path: string): string => fileURLToPath(new URL(`src/${path}`, import.meta.url));
 
 // Those have packages of their own, and a command each.
-const exclude = ["**/node_modules/**", "spec/{hosts,orms,linters,versions}/**"];
+const exclude = ["**/node_modules/**", "spec/{hosts,orms,linters,versions,stacks,runtimes}/**"];
 
 export default defineConfig({
   resolve: {
