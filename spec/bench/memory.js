@@ -21,6 +21,28 @@ await growth("1,000,000 dispatches and failed scopes", () => {
   }
 });
 
+/** The median time to handle the first member of a batch, and to report all the others. */
+function timeBatch(size) {
+  const failures = Array.from({ length: size - 1 }, () => new Error("", { cause: new Error() }));
+  const batch = new AggregateError([error, ...failures]);
+  const times = Array.from({ length: 9 }, () => {
+    const start = performance.now();
+    handlers.handle(batch);
+    return performance.now() - start;
+  });
+  return times.sort((a, b) => a - b)[4];
+}
+
+const print = console.error;
+console.error = () => {};
+timeBatch(10_000);
+const [small, large] = [timeBatch(10_000), timeBatch(100_000)];
+console.error = print;
+console.log(
+  `100,000 failures with causes beside a match: ${large.toFixed(0)} ms, ` +
+    `${(large / small).toFixed(1)} times as long as 10,000`,
+);
+
 const connection = { filename: ":memory:" };
 const db = knex({ client: "better-sqlite3", connection, useNullAsDefault: true });
 const { signal } = new AbortController();

@@ -2,6 +2,7 @@ import { attempt, same } from "../core/match/attempt.js";
 import { failuresBeside, noFailures } from "../core/match/beside.js";
 import { handle } from "../core/match/dispatch.js";
 import { report } from "../core/match/observers.js";
+import { printFailures } from "../core/match/print.js";
 import { type Found, type Rules, search } from "../core/match/search.js";
 import { holds } from "../core/match/walk.js";
 import type { Answer, Exchange, FailedRequest } from "./exchange.js";
@@ -68,8 +69,8 @@ export class Responder<Context> {
   }
 
   private runHandler(found: Found): unknown {
-    const { settings, thrown } = this;
-    this.beside = failuresBeside(settings.rules, thrown, found);
+    const { thrown } = this;
+    this.beside = failuresBeside(thrown, found);
     return attempt(
       () => handle(found, thrown, this.context, []),
       (answer) => this.deliver(answer),
@@ -138,7 +139,15 @@ export class Responder<Context> {
 
   private answered(status: number): void {
     if (this.isLogged) return;
-    for (const error of status >= 500 ? [this.thrown] : this.beside) this.log(error);
+    if (status >= 500) this.log(this.thrown);
+    else if (this.beside.length > 0) this.logBeside();
+  }
+
+  /** The app's own log gets every failure. The console gets only a few of a big batch. */
+  private logBeside(): void {
+    const forConsole: unknown[] = [];
+    for (const failure of this.beside) this.log(failure, () => forConsole.push(failure));
+    logSafely(this.thrown, () => printFailures(forConsole));
   }
 
   /** For an error that no rule has reported to the observers. */
@@ -172,15 +181,19 @@ export class Responder<Context> {
     }
   }
 
-  private log(error: unknown): void {
+  private log(error: unknown, toConsole: (error: unknown) => unknown = print): void {
     const { settings, exchange } = this;
     const logByDefault = (): void => {
-      if (!exchange.log?.(error)) console.error("tackle: a request failed:", error);
+      if (!exchange.log?.(error)) toConsole(error);
     };
     const { log = logByDefault } = settings;
     this.isLogged = true;
     logSafely(error, () => log(error, this.context));
   }
+}
+
+function print(error: unknown): void {
+  console.error("tackle: a request failed:", error);
 }
 
 /**

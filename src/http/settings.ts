@@ -8,7 +8,7 @@ import type { Problem } from "./problem.js";
 export interface BoundaryOptions<Context> {
   /**
    * Gets each error that was answered with 500 or above or that aborted a response, and each
-   * failure that no rule matched beside a handled one.
+   * failure beside a handled one, unless the same rule matches it too.
    */
   readonly log?: ((thrown: unknown, context: Context) => unknown) | undefined;
   /**

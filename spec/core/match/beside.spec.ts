@@ -28,7 +28,7 @@ it.each([
   ["a failure held twice", fromScope(bug, missing, bug), [bug]],
   ["a cause", new NotFound("", { cause: bug }), []],
   ["a wrapper of the match", fromScope(missing, new Error("", { cause: missing })), []],
-  ["any other AggregateError", new AggregateError([missing, bug]), []],
+  ["any other AggregateError", new AggregateError([missing, bug]), [bug]],
 ])("prints the failures that no rule matches in %s", (_name, thrown, expected) => {
   expect([handlers.handle(thrown), printed()]).toEqual([404, expected]);
   expect(logged.mock.calls.filter(([text]) => !text.includes("no rule matches"))).toEqual([]);
@@ -53,20 +53,20 @@ it("does so for an async handler, nearest(), trap and a scope", async () => {
   expect(printed()).toEqual([bug, bug, bug, bug]);
 });
 
-it("is quiet about a failure that another rule handles, but not one that a rule would pass", () => {
+it("prints a failure whatever another rule would have done with it", () => {
   const thrown = fromScope(missing, bug);
   handlers
     .tackle(TypeError)
     .with(() => 500)
     .handle(thrown);
   guard(throwing(thrown));
-  expect(printed()).toEqual([]);
+  expect(printed()).toEqual([bug]);
   handlers.tackle(TypeError).rethrow().handle(thrown);
   handlers
     .tackle(when(throwing(other)))
     .with(() => 500)
     .handle(thrown);
-  expect(printed()).toEqual([bug, bug]);
+  expect(printed()).toEqual([bug, bug, bug]);
 });
 
 it("is quiet when an observer has heard the whole", () => {

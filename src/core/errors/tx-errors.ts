@@ -1,4 +1,3 @@
-import { markIndependent } from "./independent.js";
 import { show } from "./inspect.js";
 import { libraryError } from "./library-error.js";
 
@@ -11,7 +10,6 @@ export class RollbackError extends /* @__PURE__ */ libraryError(Error, "Rollback
     readonly rollbackError: unknown,
   ) {
     super(`The rollback failed (${show(rollbackError)}) after ${show(cause)}`, { cause });
-    markIndependent(this, [cause, rollbackError]);
   }
 }
 

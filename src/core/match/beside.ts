@@ -1,34 +1,77 @@
-import { independentFailures } from "../errors/independent.js";
-import { type Found, type Rules, search } from "./search.js";
-import { heldBy, holds } from "./walk.js";
+// The failures that would vanish behind a match. When a rule wins on one of several failures, each
+// of the others is reported, unless that same rule matches it too.
+import { read } from "../errors/inspect.js";
+import { RollbackError } from "../errors/tx-errors.js";
+import type { Test } from "./artefact-types.js";
+import { isBuiltinInstance, isInstance } from "./instance.js";
+import type { Found } from "./search.js";
+import { errorsOf } from "./walk.js";
 
 export const noFailures: readonly unknown[] = [];
 
-/**
- * The failures that would vanish behind a match: those that `thrown` holds side by side with
- * others, and that no rule handles.
- */
-export function failuresBeside(rules: Rules, thrown: unknown, found: Found): readonly unknown[] {
-  const held = found.held ?? heldBy(thrown);
-  // Nearly every error holds nothing, or only causes.
-  if (held.length === 0) return noFailures;
-  if (!independentFailures(thrown) && !held.some(independentFailures)) return noFailures;
+/** Getters can make a graph endless. An error that holds more values than this is reported whole. */
+const limit = 1_000_000;
 
-  const values = [thrown, ...held];
-  const lost: unknown[] = [];
-  for (const failure of values.flatMap((value) => independentFailures(value) ?? [])) {
-    const isOpenedToo = independentFailures(failure) && values.includes(failure);
-    if (isOpenedToo || isHandled(rules, failure)) continue;
-    if (!lost.some((other) => holds(other, failure))) lost.push(failure);
+/** The failures to report, now that a rule has won. It visits each value once. */
+export function failuresBeside(thrown: unknown, { test, match, held }: Found): readonly unknown[] {
+  // The handler gets the error that holds them all.
+  if (Object.is(match, thrown)) return noFailures;
+  // Nearly every other error holds only causes.
+  if (!failuresOf(thrown) && !held?.some(failuresOf)) return noFailures;
+
+  // Downwards: note what holds each value, and do not look inside one that the rule matches.
+  const holders = new Map<unknown, unknown[]>([[thrown, []]]);
+  const matched = new Set<unknown>();
+  const sideBySide: [holder: unknown, failure: unknown][] = [];
+  const link = (holder: unknown, value: unknown): void => {
+    if (!holders.get(value)?.push(holder)) holders.set(value, [holder]);
+  };
+  for (const value of holders.keys()) {
+    if (value === match || (value !== thrown && matches(test, value))) {
+      matched.add(value);
+      continue;
+    }
+    const cause = read(value, "cause");
+    if (cause !== undefined) link(value, cause);
+    for (const failure of failuresOf(value) ?? noFailures) {
+      link(value, failure);
+      if (sideBySide.push([value, failure]) > limit) return [thrown];
+    }
+    if (holders.size > limit) return [thrown];
   }
-  return lost;
+
+  // Upwards: a rule also matches whatever holds a match. The loop sees what it adds to the set.
+  for (const value of matched) holders.get(value)?.forEach((holder) => matched.add(holder));
+
+  const left = sideBySide.filter(
+    ([holder, failure]) =>
+      matched.has(holder) && !matched.has(failure) && !isFailedConnection(holder),
+  );
+  return [...new Set(left.map(([, failure]) => failure))];
 }
 
-function isHandled(rules: Rules, failure: unknown): boolean {
+/** The failures that an error holds side by side, unlike a cause, which only explains its error. */
+function failuresOf(value: unknown): Iterable<unknown> | undefined {
+  if (isBuiltinInstance(value, AggregateError)) return errorsOf(value);
+  if (isInstance(value, RollbackError)) return [read(value, "cause"), read(value, "rollbackError")];
+  if (read(value, "name") !== "SuppressedError") return undefined;
+  return [read(value, "suppressed"), read(value, "error")];
+}
+
+/**
+ * Node tries each address of a host, and gathers the errors in an `AggregateError` that has the
+ * code of the first. They are attempts at the same thing, so they count as one failure.
+ */
+function isFailedConnection(holder: unknown): boolean {
+  const first = read(read(holder, "errors"), 0);
+  return read(first, "syscall") === "connect" && read(holder, "code") === read(first, "code");
+}
+
+function matches(test: Test, value: unknown): boolean {
   try {
-    return search(rules, failure)?.handler !== undefined;
+    return test(value, false);
   } catch {
-    // A predicate that throws on this failure has not matched it.
+    // A predicate that throws on this value has not matched it.
     return false;
   }
 }

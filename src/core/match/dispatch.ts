@@ -1,6 +1,7 @@
 import { isThenable } from "./attempt.js";
 import { failuresBeside, noFailures } from "./beside.js";
 import { isObserved, report } from "./observers.js";
+import { printFailures } from "./print.js";
 import { type Found, type Rules, search } from "./search.js";
 import { holds } from "./walk.js";
 
@@ -8,9 +9,9 @@ import { holds } from "./walk.js";
 export function dispatch(rules: Rules, thrown: unknown, context?: unknown): unknown {
   const found = search(rules, thrown);
   if (!found?.handler) throw thrown;
-  // `failuresBeside` makes the first test too, but most errors hold nothing and can save the call.
-  const isAllHeard = found.held?.length === 0 || isObserved();
-  const unheard = isAllHeard ? noFailures : failuresBeside(rules, thrown, found);
+  // An observer gets the thrown value, with all that it holds.
+  const isAllHeard = found.match === thrown || isObserved();
+  const unheard = isAllHeard ? noFailures : failuresBeside(thrown, found);
   return handle(found, thrown, context, unheard);
 }
 
@@ -63,9 +64,5 @@ function stopped(
   unheard: readonly unknown[],
 ): void {
   if (isObserved()) report(thrown, match, context);
-  if (unheard.length > 0) unheard.forEach(print);
-}
-
-function print(failure: unknown): void {
-  console.error("tackle: no rule matches this failure, beside one that was handled:", failure);
+  if (unheard.length > 0) printFailures(unheard);
 }

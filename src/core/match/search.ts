@@ -25,6 +25,7 @@ export interface Rules<Result = unknown, Context = unknown> {
 
 /** A rule that matches, and the value that it matched. */
 export interface Found {
+  readonly test: Test;
   readonly handler: Rule["handler"];
   readonly match: unknown;
   /** What the thrown value holds, if the search has had to look. */
@@ -44,27 +45,27 @@ export function search({ list, nearest }: Rules, thrown: unknown): Found | undef
 function firstRule(rules: readonly Rule[], thrown: unknown): Found | undefined {
   let held: readonly unknown[] | undefined;
   for (const { test, handler } of rules) {
-    if (test(thrown, true)) return { handler, match: thrown, held };
+    if (test(thrown, true)) return { test, handler, match: thrown, held };
     held ??= heldBy(thrown);
-    for (const match of held) if (test(match, false)) return { handler, match, held };
+    for (const match of held) if (test(match, false)) return { test, handler, match, held };
   }
   return undefined;
 }
 
 function nearestMatch(rules: readonly Rule[], thrown: unknown): Found | undefined {
   for (const { test, exactTest = test, handler } of rules) {
-    if (exactTest(thrown, true)) return { handler, match: thrown, held: undefined };
+    if (exactTest(thrown, true)) return { test, handler, match: thrown, held: undefined };
   }
   const held = heldBy(thrown);
   for (const match of held) {
     for (const { test, exactTest = test, handler } of rules) {
-      if (exactTest(match, false)) return { handler, match, held };
+      if (exactTest(match, false)) return { test, handler, match, held };
     }
   }
   // Only now the rules that take anything, or they would win on every wrapper.
   for (const [index, match] of [thrown, ...held].entries()) {
     const rule = rules.find(({ test, exactTest }) => exactTest && test(match, index === 0));
-    if (rule) return { handler: rule.handler, match, held };
+    if (rule) return { test: rule.test, handler: rule.handler, match, held };
   }
   return undefined;
 }

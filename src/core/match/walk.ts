@@ -54,17 +54,20 @@ function membersOf(holder: unknown): Iterator<unknown, unknown> {
 function* members(holder: unknown): Generator<unknown, void> {
   const cause = read(holder, "cause");
   if (cause !== undefined) yield cause;
-  if (isBuiltinInstance(holder, AggregateError)) {
-    const errors = read(holder, "errors");
-    const length = read(errors, "length");
-    for (let index = 0; typeof length === "number" && index < length; index++) {
-      yield read(errors, index);
-    }
-  }
+  if (isBuiltinInstance(holder, AggregateError)) yield* errorsOf(holder);
   // Known by name: Node 20 has no such class, and compilers that lower `using` make their own.
   if (read(holder, "name") === "SuppressedError") {
     yield read(holder, "suppressed");
     yield read(holder, "error");
+  }
+}
+
+/** The members of an `AggregateError`, whose `errors` may have been replaced by anything. */
+export function* errorsOf(aggregate: unknown): Generator<unknown, void> {
+  const errors = read(aggregate, "errors");
+  const length = read(errors, "length");
+  for (let index = 0; typeof length === "number" && index < length; index++) {
+    yield read(errors, index);
   }
 }
 

@@ -1,4 +1,3 @@
-import { markIndependent } from "../errors/independent.js";
 import { isThenable } from "../match/attempt.js";
 import { dispatch } from "../match/dispatch.js";
 import { reportStray } from "../match/observers.js";
@@ -57,7 +56,7 @@ export function close(scope: ScopeState): void {
     throwAll(left);
     return;
   }
-  throw several(
+  throw new AggregateError(
     left,
     "A scope met a promise while closing synchronously; use `await using`, closeAsync() or an async withScope body",
   );
@@ -118,9 +117,5 @@ function abandon(work: PromiseLike<unknown>): Promise<unknown> {
 
 function throwAll(left: unknown[]): void {
   if (left.length === 1) throw left[0];
-  if (left.length > 1) throw several(left, `${left.length} errors left a scope`);
-}
-
-function several(failures: unknown[], message: string): AggregateError {
-  return markIndependent(new AggregateError(failures, message), failures);
+  if (left.length > 1) throw new AggregateError(left, `${left.length} errors left a scope`);
 }

@@ -1,0 +1,27 @@
+import { read, show } from "../errors/inspect.js";
+
+/** How many failures of one batch reach the console. */
+const mostPrinted = 10;
+
+const heading =
+  "tackle: a failure beside the handled one is left over (no rule matches it, or its rule did not run):";
+
+/** Prints the failures beside a match. Of a big batch it prints a few, and counts the rest. */
+export function printFailures(failures: readonly unknown[]): void {
+  const unprinted = failures.length - mostPrinted;
+  for (const failure of unprinted > 0 ? sampleOf(failures) : failures) {
+    try {
+      console.error(heading, failure);
+    } catch {
+      // The console throws for a value whose getter or `inspect` does.
+      console.error(heading, show(failure));
+    }
+  }
+  if (unprinted > 0) console.error(`tackle: and ${unprinted} more; onCaught() can see them all`);
+}
+
+/** Starts with one failure of each class, so that a lone bug shows among a thousand time-outs. */
+function sampleOf(failures: readonly unknown[]): unknown[] {
+  const byClass = new Map(failures.map((failure) => [read(failure, "constructor"), failure]));
+  return [...new Set([...byClass.values(), ...failures])].slice(0, mostPrinted);
+}
