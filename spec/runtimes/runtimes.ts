@@ -15,6 +15,7 @@ async function bundle(program, options) {
     format: "esm",
     platform: "node",
     write: false,
+    logLevel: "error",
     // Without this, esbuild would take this folder's package for the one that "tackle" names.
     alias: { tackle: here("../../dist") },
     ...options,
