@@ -63,6 +63,26 @@ describe.each([
     return app.getHttpServer();
   }
 
+  it.each([
+    ["returns", (exception) => () => exception],
+    ["throws", throwing],
+    ["rejects with", (exception) => () => sleep(2).then(throwing(exception))],
+  ])("sends the HttpException that a handler %s", async (_way, giving) => {
+    const logged = [];
+    const chain = tackle(NotFound).with(giving(new common.ConflictException("Taken")));
+    const options = { log: (error) => logged.push(error) };
+    const server = await create({ route: throwing(new NotFound()), chain }, { options });
+    const response = await (await listen(server))();
+    expect([response.status, (await response.json()).message, logged]).toEqual([409, "Taken", []]);
+  });
+
+  it("gives the messages of ValidationPipe to format as the detail", async () => {
+    const setUp = (app) => app.useGlobalPipes(new common.ValidationPipe());
+    const options = { format: ({ title, detail }) => ({ message: detail ?? title }) };
+    const response = await (await listen(await create({ setUp }, { options })))("/", post("{}"));
+    expect(await response.json()).toEqual({ message: "email must be an email" });
+  });
+
   compare(create, {
     "a bug, behind CORS": { route: bug, setUp: (app) => app.enableCors(), status: 500 },
     "an HttpException": {

@@ -3,6 +3,9 @@ export type Header = [name: string, value: string];
 const aboutTheBody =
   /^(content-(digest|disposition|encoding|language|length|location|md5|range|type)|digest|etag|expires|last-modified|repr-digest|trailer|transfer-encoding)$/;
 
+/** `Cache-Control`, and its kin for CDNs and proxies, such as `CDN-Cache-Control` (RFC 9213). */
+const aboutCaching = /^((.+-)?cache-control|edge-control|surrogate-control|x-accel-expires)$/;
+
 export function isHeaderName(name: string): boolean {
   return /^[\w!#$%&'*+.^`|~-]+$/.test(name);
 }
@@ -19,8 +22,13 @@ export function isHeaderValue(value: unknown): boolean {
 export function isAbandoned(name: string, value: unknown): boolean {
   if (aboutTheBody.test(name) || !isHeaderName(name) || !isHeaderValue(value)) return true;
   // Permission to cache was for the success. A ban is policy, and holds for the error too.
-  if (name === "cache-control") return !/no-store|no-cache/.test(String(value));
+  if (aboutCaching.test(name)) return !bansCaching(String(value));
   return value === undefined;
+}
+
+/** Only a whole directive counts: `no-cache="set-cookie"` bans one header. nginx's ban is `0`. */
+function bansCaching(value: string): boolean {
+  return value === "0" || value.split(/[\s,;]+/).some((word) => /^no-(cache|store)$/i.test(word));
 }
 
 /** Whether a header is about one connection. HTTP/2 has none of these. */

@@ -129,8 +129,11 @@ function isPlain(thrown: Fields): boolean {
   return ["status", "request", "requestId", "response"].every((key) => thrown[key] === undefined);
 }
 
+/** Nest's `ValidationPipe` gives a list of messages. */
 function detailOf({ message }: Fields): string | undefined {
-  return typeof message === "string" && message ? message : undefined;
+  const messages: unknown[] = [message].flat();
+  if (!messages.every((each) => typeof each === "string")) return undefined;
+  return messages.filter(Boolean).join("; ") || undefined;
 }
 
 function headersOf(error: unknown): [string, string][] {

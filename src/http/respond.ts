@@ -1,6 +1,7 @@
 import { attempt, same } from "../core/match/attempt.js";
 import { failuresBeside, noFailures } from "../core/match/beside.js";
 import { handle } from "../core/match/dispatch.js";
+import { isError } from "../core/match/instance.js";
 import { report } from "../core/match/observers.js";
 import { printFailures } from "../core/match/print.js";
 import { type Found, type Rules, search } from "../core/match/search.js";
@@ -21,6 +22,8 @@ export class Responder<Context> {
   private hasFormatFailed = false;
   /** The failures beside the match, which are logged if the whole error is not. */
   private beside: readonly unknown[] = noFailures;
+  /** The error, such as Nest's `ConflictException`, that the handler has returned or thrown. */
+  private handlersError: Error | undefined;
 
   constructor(
     private readonly settings: Settings<Context>,
@@ -73,9 +76,43 @@ export class Responder<Context> {
     this.beside = failuresBeside(thrown, found);
     return attempt(
       () => handle(found, thrown, this.context, []),
-      (answer) => this.deliver(answer),
-      (failure) => this.handlerFailed(failure),
+      (value) => this.handlerReturned(value, found),
+      (value) => this.handlerThrew(value, found),
     );
+  }
+
+  private handlerReturned(value: unknown, found: Found): unknown {
+    if (isAnswer(value)) return this.deliver(value);
+    let answer: Answer | undefined;
+    try {
+      // A handler that has answered through its context may return anything.
+      if (this.exchange.answered?.() === undefined) answer = this.answerAskedBy(value, found);
+    } catch (failure) {
+      return this.failBeside(both(value, failure));
+    }
+    return this.deliver(answer ?? value);
+  }
+
+  private handlerThrew(value: unknown, found: Found): unknown {
+    const { exchange } = this;
+    let answer: Answer | undefined;
+    try {
+      if (!exchange.started?.()) answer = this.answerAskedBy(value, found);
+      // As when a route throws, the response that was being prepared is abandoned.
+      if (answer) exchange.reset?.();
+    } catch (failure) {
+      return this.handlerFailed(both(value, failure));
+    }
+    return answer ? this.deliver(answer) : this.handlerFailed(value);
+  }
+
+  /** The answer that a route would get by throwing this value, unless the handler was given it. */
+  private answerAskedBy(value: unknown, { match }: Found): Answer | undefined {
+    if (Object.is(value, this.thrown) || Object.is(value, match)) return undefined;
+    const known = knownAnswer(value, this.exchange.host);
+    if (!isError(value)) return known;
+    this.handlersError = value;
+    return known ?? (this.settings.trustStatus ? trustedAnswer(value, undefined) : undefined);
   }
 
   private handlerFailed(failure: unknown): unknown {
@@ -108,10 +145,7 @@ export class Responder<Context> {
         return;
       }
       if (status) return void status.then((final) => this.answered(final));
-      const mend = "return a problem() or a Response, or answer through the context";
-      throw new Error(`The handler for ${describe(thrown)} gave no answer; ${mend}`, {
-        cause: thrown,
-      });
+      throw noAnswer(thrown, answer);
     }
     if (exchange.started?.()) throw new Error("A handler returned an answer after sending headers");
     if (!isProblem(answer)) requireSendable(answer);
@@ -139,7 +173,9 @@ export class Responder<Context> {
 
   private answered(status: number): void {
     if (this.isLogged) return;
-    if (status >= 500) this.log(this.thrown);
+    const { thrown, handlersError } = this;
+    // The client sees no message of a server's error, so the log needs the handler's error too.
+    if (status >= 500) this.log(handlersError ? both(thrown, handlersError) : thrown);
     else if (this.beside.length > 0) this.logBeside();
   }
 
@@ -207,6 +243,12 @@ function passesTheRest({ list }: Rules, thrown: unknown): boolean {
 
 function isAnswer(value: unknown): value is Answer {
   return isProblem(value) || isResponse(value);
+}
+
+function noAnswer(thrown: unknown, returned: unknown): Error {
+  const mend = "return a problem() or a Response, or answer through the context";
+  const message = `The handler for ${describe(thrown)} gave no answer; ${mend}`;
+  return new Error(message, { cause: isError(returned) ? both(thrown, returned) : thrown });
 }
 
 function both(error: unknown, failure: unknown): unknown {

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { runInNewContext } from "node:vm";
 import { findError, guard, PanicError, tackle, trap } from "tackle";
 import { expect, it } from "vitest";
-import { Invalid, NotFound, throwing, thrownBy } from "../../support/helpers.js";
+import { Invalid, NotFound, silenceConsole, throwing, thrownBy } from "../../support/helpers.js";
 
 it("matches an error of fs by its code", () => {
   const [error] = trap(() => readFileSync("/no/such/file"), { code: "ENOENT" });
@@ -30,6 +30,7 @@ it("matches an aborted timer by name, and by the reason behind it", async () => 
 it("matches one member of what Promise.any rejects with", async () => {
   const member = new NotFound();
   const body = () => Promise.any([Promise.reject(7), Promise.reject(member)]);
+  silenceConsole();
   expect(await trap(body, NotFound)).toEqual([member, undefined]);
 });
 
