@@ -30,17 +30,18 @@ export function row(title, ours, theirs, target) {
 }
 
 /**
- * Nanoseconds for one run of each of two cases, given as functions that time a batch. A database's
+ * Nanoseconds for one run of each case, given as functions that time a batch. A database's
  * speed drifts within a second, so they take turns: four seconds to warm up, then `seconds`. The
  * mean is taken, because a median would leave out the garbage collector.
  */
 export async function alternate(batches, seconds = Number(process.env.BENCH_SECONDS ?? 6)) {
-  const totals = [0, 0];
+  const totals = batches.map(() => 0);
   const warm = performance.now() + 4000;
   let rounds = 0;
   for (let round = 0; performance.now() < warm + seconds * 1000; round++) {
     const counts = performance.now() > warm;
-    for (const index of round % 2 ? [0, 1] : [1, 0]) {
+    for (let turn = 0; turn < batches.length; turn++) {
+      const index = (round + turn) % batches.length;
       const nanoseconds = await batches[index]();
       if (counts) totals[index] += nanoseconds;
     }

@@ -33,6 +33,7 @@ function connectPrisma(config) {
   });
   return {
     root,
+    pool,
     provider: usePrisma(root, pool),
     sql: (handle, text) => handle.$executeRawUnsafe(text),
     end,

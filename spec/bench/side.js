@@ -3,17 +3,34 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { fork } from "node:child_process";
 import { once } from "node:events";
+import { pathToFileURL } from "node:url";
 import { ambient } from "../../dist/ambient.js";
 import { withTx } from "../../dist/index.js";
 import { alternate } from "./compare.js";
 import { connect, contenders } from "./contenders.js";
 
-/** A function that runs one transaction in the given way: "own", "tackle", "storage" or "ambient". */
-export function transactionOf({ way, contender, database, statements }, client) {
+/** On a busy machine, the time that this process computes says more than the time that passes. */
+function microseconds() {
+  if (process.env.BENCH_CLOCK !== "cpu") return performance.now() * 1000;
+  const { user, system } = process.cpuUsage();
+  return user + system;
+}
+
+/**
+ * A function that runs one transaction in the given way: "own", "tackle", "storage", "ambient", or
+ * `{ dist }` for the build of tackle in that folder.
+ */
+export async function transactionOf({ way, contender, database, statements }, client) {
   const store = way === "ambient" ? ambient(client.provider) : undefined;
   async function body(tx) {
     for (let count = 0; count < statements; count++)
       await contender.update(store?.db ?? tx, database);
+  }
+  if (way.dist) {
+    const load = (entry) => import(pathToFileURL(`${way.dist}/${entry}.js`));
+    const [core, entry] = [await load("index"), await load(contender.name.toLowerCase())];
+    const provider = Object.values(entry)[0](client.root, client.pool);
+    return () => core.withTx(provider, body);
   }
   if (way === "storage") {
     const storage = new AsyncLocalStorage();
@@ -24,7 +41,7 @@ export function transactionOf({ way, contender, database, statements }, client) 
     : () => withTx(store ?? client.provider, body);
 }
 
-/** Nanoseconds for one transaction in each of two ways. */
+/** Nanoseconds for one transaction in each of the ways. */
 export async function compareWays(ways, { contender, database, store: { config } }, statements) {
   const children = ways.map(() => fork(import.meta.filename));
   const ask = async (child, message) => child.send(message) && (await once(child, "message"))[0];
@@ -39,12 +56,12 @@ if (process.send) {
   const [settings] = await once(process, "message");
   const contender = contenders.find(({ name }) => name === settings.name);
   const client = await connect(contender, settings.config);
-  const run = transactionOf({ ...settings, contender }, client);
+  const run = await transactionOf({ ...settings, contender }, client);
   const count = Math.ceil(200 / settings.statements);
   process.on("disconnect", client.end).on("message", async () => {
-    const start = performance.now();
+    const start = microseconds();
     for (let done = 0; done < count; done++) await run();
-    process.send(((performance.now() - start) * 1e6) / count);
+    process.send(((microseconds() - start) * 1000) / count);
   });
   process.send("ready");
 }

@@ -7,7 +7,7 @@ const knexTargets = { SQLite: 0.7, PostgreSQL: 0.9 };
 async function roundTrips(way, { contender, database, store }) {
   const { config, proxy } = await store.proxied();
   const client = await connect(contender, config);
-  const run = transactionOf({ way, contender, database, statements: 1 }, client);
+  const run = await transactionOf({ way, contender, database, statements: 1 }, client);
   await run();
   const before = proxy.roundTrips();
   await run();
