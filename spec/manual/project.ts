@@ -3,6 +3,7 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSyn
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { onTestFinished } from "vitest";
+import { startServer } from "./server.js";
 
 /** The code blocks of a page, as `{ language, code }`. */
 export const blocksOf = (page) =>
@@ -12,7 +13,7 @@ export const blocksOf = (page) =>
   }));
 
 const packages =
-  "@types better-sqlite3 drizzle-orm eslint knex koa mysql2 pg tsx typescript typescript-eslint";
+  "@types better-sqlite3 drizzle-orm eslint express knex koa mysql2 pg tsx typescript typescript-eslint";
 
 /** A reader's project outside the checkout, with the built tackle and the packages that the pages use. */
 export function createProject() {
@@ -47,6 +48,7 @@ export function createProject() {
     write,
     read: (name) => readFileSync(join(folder, name), "utf8"),
     run: (...args) => node("--import", "tsx", ...args),
+    serve: (file) => startServer(["--import", "tsx", file], { cwd: folder }),
     typeCheck: () => node("node_modules/typescript/bin/tsc"),
     lint: (...args) => node("node_modules/eslint/bin/eslint.js", "--no-color", ...args),
   };

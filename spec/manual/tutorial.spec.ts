@@ -1,5 +1,6 @@
-import { expect, it } from "vitest";
+import { expect, it, onTestFinished, vi } from "vitest";
 import { blocksOf, createProject } from "./project.js";
+import { replay } from "./server.js";
 
 /** Makes the edits of a diff, whose hunks are parted by an ellipsis. */
 function patch(text, diff) {
@@ -13,10 +14,13 @@ function patch(text, diff) {
   return text;
 }
 
-/** Does what the first `count` blocks of the tutorial say. Each names its file in its first line. */
+const blocks = blocksOf("docs/tutorial.md");
+
+/** Writes and edits the files of the first `count` blocks. Each names its file in its first line. */
 function follow(count = Infinity) {
   const project = createProject();
-  for (const { language, code } of blocksOf("docs/tutorial.md").slice(0, count)) {
+  for (const { language, code } of blocks.slice(0, count)) {
+    if (["sh", "console", "text"].includes(language)) continue;
     const [heading, name] = /^ ?\/\/ (.*)\n/.exec(code);
     const body = code.slice(heading.length);
     project.write(name, language === "diff" ? patch(project.read(name), body) : body);
@@ -24,69 +28,49 @@ function follow(count = Infinity) {
   return project;
 }
 
-async function tour(project) {
-  project.write(
-    "tour.js",
-    `import { app } from "./app.js";
-    import { db } from "./database.js";
-    const server = app.listen(0, "127.0.0.1");
-    await new Promise((listening) => server.once("listening", listening));
-    const answers = [];
-    for (const query of ["id=1&item=tea", "id=1&item=tea", "id=2&item=tea", ""]) {
-      const response = await fetch("http://127.0.0.1:" + server.address().port + "/?" + query);
-      answers.push([response.status, await response.json()]);
-    }
-    console.log(JSON.stringify({ answers, stored: await db("orders").pluck("id") }));
-    server.close();
-    await db.destroy();`,
-  );
-  const { stdout, stderr } = await project.run("tour.js");
-  expect(stderr).toBe("");
-  return JSON.parse(stdout);
+const transcripts = blocks.filter(({ language }) => language === "console");
+
+/** Starts the service as it is after a step, where step 0 is the service without tackle. */
+async function serveAfter(step) {
+  const server = await follow(blocks.indexOf(transcripts[step])).serve("main.ts");
+  onTestFinished(server.stop);
+  return server;
 }
 
-const failure = (code, message) => [code, { error: { code, message } }];
-const success = [200, { id: "1", item: "tea" }];
+it.each([...transcripts.keys()])(
+  "after step %i, the tutorial's server answers as shown",
+  async (step) => {
+    const { origin } = await serveAfter(step);
+    expect(await replay(transcripts[step].code, origin)).toBe(transcripts[step].code);
+  },
+  90_000,
+);
 
-it("the tutorial's service starts with the faults that it names", async () => {
-  expect(await tour(follow(3))).toEqual({
-    answers: [
-      success,
-      failure(500, expect.stringContaining("insert into")),
-      failure(500, "No tea is left"),
-      failure(500, "Give id and item"),
-    ],
-    stored: ["1", "2"],
-  });
-});
+it("after step 1, a bug is printed, and malformed JSON keeps its 400", async () => {
+  const { origin, output } = await serveAfter(1);
+  const headers = { "content-type": "application/json" };
+  const post = (body) => fetch(`${origin}/orders`, { method: "POST", headers, body });
 
-it("the tutorial's service ends without them, in its own format", async () => {
-  expect(await tour(follow())).toEqual({
-    answers: [
-      success,
-      failure(409, "That order exists"),
-      failure(422, "No tea is left"),
-      failure(400, "Give id and item"),
-    ],
-    stored: ["1"],
-  });
-});
+  expect((await post("{")).status).toBe(400);
+  expect((await post('{"id":3}')).status).toBe(500);
+  await vi.waitFor(() => expect(output()).toContain("Undefined binding"), 20_000);
+}, 90_000);
 
-it("the tutorial's code compiles, and its test passes", async () => {
+it("the tutorial's code compiles, and its tests pass", async () => {
   const project = follow();
   expect(await project.typeCheck()).toEqual({ code: 0, stdout: "", stderr: "" });
   expect(await project.run("--test", "--test-reporter=tap", "app.test.ts")).toMatchObject({
     code: 0,
-    stdout: expect.stringContaining("# pass 1\n"),
+    stdout: expect.stringContaining("# pass 2\n"),
   });
 }, 90_000);
 
-it("the lint is silent on the tutorial's code, and without the rule says what the README shows", async () => {
+it("the lint is silent on the tutorial's code, and without the rule says what the page shows", async () => {
   const project = follow();
   expect(await project.lint("*.ts")).toEqual({ code: 0, stdout: "", stderr: "" });
 
   project.write("errors.ts", project.read("errors.ts").replace("(SoldOut)", "(RangeError)"));
   const squeeze = (text) => text.replace(/\s+/g, " ").trim();
-  const { code: shown } = blocksOf("README.md").find(({ language }) => language === "text");
+  const { code: shown } = blocks.find(({ language }) => language === "text");
   expect(squeeze((await project.lint("*.ts")).stdout)).toContain(squeeze(shown));
 }, 90_000);
