@@ -3,9 +3,9 @@
 import { read } from "../errors/inspect.js";
 import { RollbackError } from "../errors/tx-errors.js";
 import type { Test } from "./artefact-types.js";
-import { isBuiltinInstance, isInstance } from "./instance.js";
+import { isInstance } from "./instance.js";
 import type { Found } from "./search.js";
-import { errorsOf } from "./walk.js";
+import { failuresIn } from "./walk.js";
 
 export const noFailures: readonly unknown[] = [];
 
@@ -43,19 +43,18 @@ export function failuresBeside(thrown: unknown, { test, match, held }: Found): r
   // Upwards: a rule also matches whatever holds a match. The loop sees what it adds to the set.
   for (const value of matched) holders.get(value)?.forEach((holder) => matched.add(holder));
 
-  const left = sideBySide.filter(
-    ([holder, failure]) =>
-      matched.has(holder) && !matched.has(failure) && !isFailedConnection(holder),
-  );
-  return [...new Set(left.map(([, failure]) => failure))];
+  const left = new Set<unknown>();
+  for (const [holder, failure] of sideBySide) {
+    if (matched.has(holder) && !matched.has(failure) && !isFailedConnection(holder))
+      left.add(failure);
+  }
+  return [...left];
 }
 
-/** The failures that an error holds side by side, unlike a cause, which only explains its error. */
+/** No rule wins on the failure of a rollback, so the walk leaves it out. It must not vanish. */
 function failuresOf(value: unknown): Iterable<unknown> | undefined {
-  if (isBuiltinInstance(value, AggregateError)) return errorsOf(value);
-  if (isInstance(value, RollbackError)) return [read(value, "cause"), read(value, "rollbackError")];
-  if (read(value, "name") !== "SuppressedError") return undefined;
-  return [read(value, "suppressed"), read(value, "error")];
+  if (!isInstance(value, RollbackError)) return failuresIn(value);
+  return [read(value, "cause"), read(value, "rollbackError")];
 }
 
 /**
@@ -64,7 +63,7 @@ function failuresOf(value: unknown): Iterable<unknown> | undefined {
  */
 function isFailedConnection(holder: unknown): boolean {
   const first = read(read(holder, "errors"), 0);
-  return read(first, "syscall") === "connect" && read(holder, "code") === read(first, "code");
+  return read(first, "syscall") === "connect" && read(first, "code") === read(holder, "code");
 }
 
 function matches(test: Test, value: unknown): boolean {

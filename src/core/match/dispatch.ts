@@ -10,8 +10,7 @@ export function dispatch(rules: Rules, thrown: unknown, context?: unknown): unkn
   const found = search(rules, thrown);
   if (!found?.handler) throw thrown;
   // An observer gets the thrown value, with all that it holds.
-  const isAllHeard = found.match === thrown || isObserved();
-  const unheard = isAllHeard ? noFailures : failuresBeside(thrown, found);
+  const unheard = isObserved() ? noFailures : failuresBeside(thrown, found);
   return handle(found, thrown, context, unheard);
 }
 

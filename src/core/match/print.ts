@@ -3,8 +3,7 @@ import { read, show } from "../errors/inspect.js";
 /** How many failures of one batch reach the console. */
 const mostPrinted = 10;
 
-const heading =
-  "tackle: a failure beside the handled one is left over (no rule matches it, or its rule did not run):";
+const heading = "tackle: no rule matches this second failure, or its rule did not run:";
 
 /** Prints the failures beside a match. Of a big batch it prints a few, and counts the rest. */
 export function printFailures(failures: readonly unknown[]): void {
@@ -17,7 +16,7 @@ export function printFailures(failures: readonly unknown[]): void {
       console.error(heading, show(failure));
     }
   }
-  if (unprinted > 0) console.error(`tackle: and ${unprinted} more; onCaught() can see them all`);
+  if (unprinted > 0) console.error(`tackle: and ${unprinted} more; use onCaught() to see them`);
 }
 
 /** Starts with one failure of each class, so that a lone bug shows among a thousand time-outs. */

@@ -54,16 +54,19 @@ function membersOf(holder: unknown): Iterator<unknown, unknown> {
 function* members(holder: unknown): Generator<unknown, void> {
   const cause = read(holder, "cause");
   if (cause !== undefined) yield cause;
-  if (isBuiltinInstance(holder, AggregateError)) yield* errorsOf(holder);
+  yield* failuresIn(holder) ?? nothing;
+}
+
+/** The failures that an error holds side by side, unlike a cause, which only explains its error. */
+export function failuresIn(holder: unknown): Iterable<unknown> | undefined {
+  if (isBuiltinInstance(holder, AggregateError)) return errorsOf(holder);
   // Known by name: Node 20 has no such class, and compilers that lower `using` make their own.
-  if (read(holder, "name") === "SuppressedError") {
-    yield read(holder, "suppressed");
-    yield read(holder, "error");
-  }
+  if (read(holder, "name") !== "SuppressedError") return undefined;
+  return [read(holder, "suppressed"), read(holder, "error")];
 }
 
 /** The members of an `AggregateError`, whose `errors` may have been replaced by anything. */
-export function* errorsOf(aggregate: unknown): Generator<unknown, void> {
+function* errorsOf(aggregate: unknown): Generator<unknown, void> {
   const errors = read(aggregate, "errors");
   const length = read(errors, "length");
   for (let index = 0; typeof length === "number" && index < length; index++) {
