@@ -13,7 +13,8 @@ describe.each([
   ["4.0", (path) => oldest(`hono${path}`)],
   ["4.5", (path) => oldest(`hono-4.5${path}`)],
   ["4.7", (path) => oldest(`hono-4.7${path}`)],
-  ["4", (path) => newest(`hono${path}`)],
+  ["4", (path) => oldest(`hono-4${path}`)],
+  ["5", (path) => newest(`hono${path}`)],
 ])("Hono %s", (version, load) => {
   const { Hono } = load("");
   const { HTTPException } = load("/http-exception");

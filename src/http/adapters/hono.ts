@@ -25,7 +25,8 @@ export function errorHandler<C extends Context = Context>(
   options?: BoundaryOptions<C>,
 ): (thrown: unknown, c: C) => Promise<Response> {
   const settings = settingsOf(handlers, options);
-  return async (thrown, c) => {
+  return async (error, c) => {
+    const thrown = isWrapper(error) ? error.cause : error;
     const exchange = new HonoExchange(c, settings.trustStatus);
     const pass = (): void => {
       // This handler has taken the place of the one in Hono that knows an HTTPException.
@@ -40,6 +41,20 @@ export function errorHandler<C extends Context = Context>(
     c.res = undefined;
     return response;
   };
+}
+
+/**
+ * Hono 5 wraps a thrown value that is no `Error`, such as a problem, and does not mark the wrapper.
+ * It is a plain `Error` with the value as its `cause`, and has a message only if that is a string.
+ * A user's own wrapper has a message, a class or a property that tells it from this one.
+ */
+function isWrapper(error: unknown): error is Error {
+  if (!(error instanceof Error) || !Object.hasOwn(error, "cause")) return false;
+  if (Object.getPrototypeOf(error) !== Error.prototype || Object.keys(error).length > 0)
+    return false;
+  const { cause, message } = error;
+  if (typeof cause === "string") return message === cause;
+  return !(cause instanceof Error) && !Object.hasOwn(error, "message");
 }
 
 class HonoExchange implements Exchange {
