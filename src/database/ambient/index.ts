@@ -16,7 +16,7 @@ import { withTx } from "../../core/tx/with-tx.js";
 import { forwardTo } from "./forward.js";
 import { joinOpen, Joins, requireSame } from "./join.js";
 import { type Open, Place, Places } from "./places.js";
-import { Pin } from "./sandbox.js";
+import { Pin } from "./sandbox/sandbox.js";
 
 /** A provider whose transactions follow the call, without being passed. */
 export interface Ambient<Handle, Root> extends TxProvider<Handle, Root> {

@@ -2,7 +2,7 @@
 // roll back in silence; if it went on past a rollback, it would be stored.
 import { isObject, read } from "../../core/errors/inspect.js";
 import { TxAbortedError } from "../../core/errors/tx-errors.js";
-import type { Failure } from "./call.js";
+import type { Failure } from "../nesting/held-call.js";
 import { Running } from "./running.js";
 
 /** Loops that query until their transaction ends must not keep it from ending. */

@@ -8,7 +8,7 @@ import { createHooks } from "../../core/tx/hooks.js";
 import type { Follower } from "../../core/tx/internals.js";
 import type { TxHooks, TxOptions, TxOutcome } from "../../core/tx/tx-types.js";
 import { aliasOf } from "./alias.js";
-import { Call, type Failure, failureOf, ignore, misuse, notAsync } from "./call.js";
+import { Call, type Failure, failureOf, ignore, misuse, notAsync } from "../nesting/held-call.js";
 import {
   hasWarning,
   isEchoOfFailure,

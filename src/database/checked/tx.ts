@@ -5,7 +5,7 @@ import { holds } from "../../core/match/walk.js";
 import { onAbort } from "../../core/tx/abort.js";
 import { internalsKey, type WithInternals } from "../../core/tx/internals.js";
 import type { Tx } from "../../core/tx/tx-types.js";
-import type { Failure } from "./call.js";
+import type { Failure } from "../nesting/held-call.js";
 import { isOver } from "./failures.js";
 import { runIfPipeline } from "./postgres-js.js";
 import { type Ending, patience, type Transaction } from "./transaction.js";

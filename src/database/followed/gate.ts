@@ -2,7 +2,7 @@ import { TxAbortedError } from "../../core/errors/tx-errors.js";
 import type { Answer } from "./dialects/dialect.js";
 import { isRollback } from "./dialects/sql-text.js";
 import type { Statement } from "./lease.js";
-import { Queue } from "./queue.js";
+import { Queue } from "../nesting/turns.js";
 import { alreadyComplete, savepointIsOpen, savepointWaitedTooLong } from "./refusals.js";
 import type { Transaction } from "./transaction.js";
 

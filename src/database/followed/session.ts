@@ -6,7 +6,7 @@ import type { Answer, Dialect, Question } from "./dialects/dialect.js";
 import { dialectFor } from "./dialects/index.js";
 import { isBareCommand } from "./dialects/sql-text.js";
 import type { Commands, Lease, Statement, Step } from "./lease.js";
-import { Queue } from "./queue.js";
+import { Queue } from "../nesting/turns.js";
 import { Reuse } from "./reuse.js";
 import { type Effect, State } from "./state.js";
 

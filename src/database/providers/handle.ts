@@ -1,6 +1,6 @@
 // What the handles of pg and mysql2 share: each passes for the driver's own connection.
 import type { EventEmitter } from "node:events";
-import { bindCallback, transactionKey } from "../followed/provider.js";
+import { bindCallback, transactionKey } from "../followed/engine.js";
 import type { Transaction } from "../followed/transaction.js";
 import { isObject, read } from "../../core/errors/inspect.js";
 

@@ -1,6 +1,6 @@
 // The statements with which a library begins and ends a transaction of its own.
 import type { Lease } from "../followed/lease.js";
-import { beginOn } from "../followed/provider.js";
+import { beginOn } from "../followed/engine.js";
 import type { Transaction } from "../followed/transaction.js";
 import { withoutPreamble } from "../followed/dialects/sql-text.js";
 import type { TxOptions } from "../../core/tx/tx-types.js";

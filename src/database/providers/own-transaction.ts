@@ -4,7 +4,7 @@
 // If a wrapper or a driver gets around the stand-in, the call is handed over to a checked provider.
 import type { LibraryBody, Start } from "../checked/library.js";
 import type { Lease } from "../followed/lease.js";
-import { txOf } from "../followed/provider.js";
+import { txOf } from "../followed/engine.js";
 import type { Transaction } from "../followed/transaction.js";
 import { TxAbortedError } from "../../core/errors/tx-errors.js";
 import { reportStray } from "../../core/match/observers.js";

@@ -1,5 +1,5 @@
 import type { Lease } from "../followed/lease.js";
-import { beginInside, beginOn, retryable, transactionOf, txOf } from "../followed/provider.js";
+import { beginInside, beginOn, retryable, transactionOf, txOf } from "../followed/engine.js";
 import type { Transaction } from "../followed/transaction.js";
 import { invalid } from "../../core/errors/invalid-parameter-error.js";
 import { currentHandleOf } from "../../core/tx/context.js";

@@ -1,5 +1,5 @@
 import { isCheckedHandle } from "../../checked/provider.js";
-import { transactionOf } from "../../followed/provider.js";
+import { transactionOf } from "../../followed/engine.js";
 import type { Lease } from "../../followed/lease.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";

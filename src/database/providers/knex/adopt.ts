@@ -1,6 +1,6 @@
 // Puts the engine in charge of a transaction that knex has begun.
 import type { Knex } from "knex";
-import { beginOn, transactionOf } from "../../followed/provider.js";
+import { beginOn, transactionOf } from "../../followed/engine.js";
 import { alreadyComplete } from "../../followed/refusals.js";
 import { Session } from "../../followed/session.js";
 import { Transaction } from "../../followed/transaction.js";

@@ -1,5 +1,5 @@
 import type { Knex } from "knex";
-import { beginOn, checkInside, retryable, txOf } from "../../followed/provider.js";
+import { beginOn, checkInside, retryable, txOf } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import { currentHandleOf } from "../../../core/tx/context.js";

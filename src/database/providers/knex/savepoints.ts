@@ -1,6 +1,6 @@
 // knex opens each savepoint, with whatever users have hung on that, and the engine sends its steps.
 import type { Knex } from "knex";
-import { callBody } from "../../followed/provider.js";
+import { callBody } from "../../followed/engine.js";
 import { Transaction } from "../../followed/transaction.js";
 import { read } from "../../../core/errors/inspect.js";
 import { attempt, same } from "../../../core/match/attempt.js";

@@ -1,4 +1,4 @@
-import { transactionKey } from "../../followed/provider.js";
+import { transactionKey } from "../../followed/engine.js";
 import type { Transaction } from "../../followed/transaction.js";
 import { snapshot } from "../mysql2/snapshot.js";
 import { responseOf } from "./commands.js";

@@ -1,5 +1,5 @@
 import type { Readable } from "node:stream";
-import { bindCallback } from "../../followed/provider.js";
+import { bindCallback } from "../../followed/engine.js";
 import type { Transaction } from "../../followed/transaction.js";
 import { read } from "../../../core/errors/inspect.js";
 import { flowOf } from "../flows.js";

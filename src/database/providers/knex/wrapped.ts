@@ -1,7 +1,7 @@
 // A wrapper of `db.transaction` has its own work before and after the callback. So knex begins and
 // ends the transaction or savepoint as ever, and the engine takes over when the callback is called.
 import type { Knex } from "knex";
-import { txOf } from "../../followed/provider.js";
+import { txOf } from "../../followed/engine.js";
 import type { Transaction } from "../../followed/transaction.js";
 import { TxOutcomeUnknownError, TxPartialCommitError } from "../../../core/errors/tx-errors.js";
 import { reportStray } from "../../../core/match/observers.js";

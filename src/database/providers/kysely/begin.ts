@@ -4,7 +4,7 @@ import { isCheckedHandle } from "../../checked/provider.js";
 import { read } from "../../../core/errors/inspect.js";
 import type { Tx, TxOptions } from "../../../core/tx/tx-types.js";
 import { OwnTransaction } from "../own-transaction.js";
-import { catchCall } from "../replace-method.js";
+import { catchCall } from "../../nesting/replace-method.js";
 import { checkedKysely } from "./checked.js";
 import { type Savepoints, takeOver } from "./handle.js";
 import { lendFrom, type Pool } from "./pool.js";

@@ -6,7 +6,7 @@ import { Queries } from "../../checked/queries.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";
-import { catchCall, replaceMethod } from "../replace-method.js";
+import { catchCall, replaceMethod } from "../../nesting/replace-method.js";
 import { type Savepoints, withSavepoints } from "./handle.js";
 
 type Executor = ReturnType<Kysely<unknown>["getExecutor"]>;

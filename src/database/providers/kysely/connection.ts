@@ -1,5 +1,5 @@
 import type { CompiledQuery, DatabaseConnection, QueryResult } from "kysely";
-import { transactionKey } from "../../followed/provider.js";
+import { transactionKey } from "../../followed/engine.js";
 import type { Transaction } from "../../followed/transaction.js";
 import { read } from "../../../core/errors/inspect.js";
 import { withCallersStack } from "../handle.js";

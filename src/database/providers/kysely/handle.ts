@@ -1,9 +1,9 @@
 import type { Kysely, Transaction as KyselyTransaction } from "kysely";
-import { transactionOf } from "../../followed/provider.js";
+import { transactionOf } from "../../followed/engine.js";
 import type { Transaction } from "../../followed/transaction.js";
 import type { TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
 import { withTx } from "../../../core/tx/with-tx.js";
-import { catchCall } from "../replace-method.js";
+import { catchCall } from "../../nesting/replace-method.js";
 import { connectionOf } from "./connection.js";
 
 export type Savepoints = <DB>(handle: Kysely<DB>) => TxProvider<KyselyTransaction<DB>>;

@@ -1,6 +1,6 @@
 import type { Kysely, Transaction } from "kysely";
 import { isCheckedHandle } from "../../checked/provider.js";
-import { txOf } from "../../followed/provider.js";
+import { txOf } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";

@@ -8,7 +8,7 @@ import { borrow } from "../borrow.js";
 import { callbackPoolOf } from "../mysql2/pool.js";
 import { isPgPool } from "../pg/pool.js";
 import { requireInternal } from "../provide.js";
-import { replaceMethod } from "../replace-method.js";
+import { replaceMethod } from "../../nesting/replace-method.js";
 
 export interface KyselyLease extends Lease {
   readonly wrapper: DatabaseConnection;

@@ -2,7 +2,7 @@
 import { CompiledQuery, type DatabaseConnection } from "kysely";
 import type { Commands } from "../../followed/lease.js";
 import type { Send } from "../own-commands.js";
-import { catchCall } from "../replace-method.js";
+import { catchCall } from "../../nesting/replace-method.js";
 import type { KyselyLease } from "./pool.js";
 
 export function commandsOf(lease: KyselyLease): Commands {

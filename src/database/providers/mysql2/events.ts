@@ -2,7 +2,7 @@
 import type { EventEmitter } from "node:events";
 import type { Readable } from "node:stream";
 import type { Flow } from "../../followed/lease.js";
-import { bindCallback } from "../../followed/provider.js";
+import { bindCallback } from "../../followed/engine.js";
 import type { Transaction } from "../../followed/transaction.js";
 import { read } from "../../../core/errors/inspect.js";
 import { TxAbortedError } from "../../../core/errors/tx-errors.js";

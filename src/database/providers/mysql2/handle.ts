@@ -1,6 +1,6 @@
 import type { Connection as CallbackConnection } from "mysql2";
 import type { PoolConnection } from "mysql2/promise";
-import { transactionKey } from "../../followed/provider.js";
+import { transactionKey } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import {
   addMembers,

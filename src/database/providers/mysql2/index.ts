@@ -1,6 +1,6 @@
 import type { Connection } from "mysql2";
 import type { Pool, PoolConnection } from "mysql2/promise";
-import { transactionOf } from "../../followed/provider.js";
+import { transactionOf } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";

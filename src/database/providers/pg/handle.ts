@@ -1,5 +1,5 @@
 import type { PoolClient } from "pg";
-import { transactionKey } from "../../followed/provider.js";
+import { transactionKey } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { addMembers, connectionOf, DriverHandle, withCallersStack } from "../handle.js";
 import { isSubmittable, submit } from "./submittable.js";

@@ -1,5 +1,5 @@
 import type { Pool, PoolClient } from "pg";
-import { transactionOf } from "../../followed/provider.js";
+import { transactionOf } from "../../followed/engine.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";
 import { provide } from "../provide.js";

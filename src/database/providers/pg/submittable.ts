@@ -1,7 +1,7 @@
 // Cursors, query streams and COPY: objects that talk to the connection by themselves.
 import type { Readable, Writable } from "node:stream";
 import type { Flow } from "../../followed/lease.js";
-import { bindCallback } from "../../followed/provider.js";
+import { bindCallback } from "../../followed/engine.js";
 import type { Transaction } from "../../followed/transaction.js";
 import { read } from "../../../core/errors/inspect.js";
 import { flowInto, flowOf } from "../flows.js";

@@ -5,7 +5,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import type { Pool } from "pg";
 import { read } from "../../../core/errors/inspect.js";
 import { requireInternal } from "../provide.js";
-import { replaceMethod } from "../replace-method.js";
+import { replaceMethod } from "../../nesting/replace-method.js";
 
 /** It is emptied once the body is reached, as all that the body starts keeps it alive. */
 export interface Offer {

@@ -1,6 +1,6 @@
 import type { Pool } from "pg";
 import { isCheckedHandle } from "../../checked/provider.js";
-import { transactionKey, transactionOf } from "../../followed/provider.js";
+import { transactionKey, transactionOf } from "../../followed/engine.js";
 import type { Transaction } from "../../followed/transaction.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";

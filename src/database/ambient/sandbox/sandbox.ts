@@ -1,9 +1,9 @@
 // One transaction in the root's place, for a test. Each savepoint directly inside it passes for a
 // transaction, and this file does for those what a server does for a real one.
-import { read } from "../../core/errors/inspect.js";
-import { invalid } from "../../core/errors/invalid-parameter-error.js";
-import { TxPartialCommitError } from "../../core/errors/tx-errors.js";
-import { isInstance } from "../../core/match/instance.js";
+import { read } from "../../../core/errors/inspect.js";
+import { invalid } from "../../../core/errors/invalid-parameter-error.js";
+import { TxPartialCommitError } from "../../../core/errors/tx-errors.js";
+import { isInstance } from "../../../core/match/instance.js";
 import {
   type Follower,
   internalsKey,
@@ -12,9 +12,9 @@ import {
   type Pinned,
   runBody,
   type WithInternals,
-} from "../../core/tx/internals.js";
-import type { Tx, TxOptions, TxProvider } from "../../core/tx/tx-types.js";
-import { bind, sandboxEnded } from "./places.js";
+} from "../../../core/tx/internals.js";
+import type { Tx, TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
+import { bind, sandboxEnded } from "../places.js";
 
 /** Milliseconds that work waits behind an idle transaction, and `end` behind any: less than runners give a test. */
 const patience = 3000;

@@ -1,5 +1,5 @@
 import { isThenable } from "../../core/match/attempt.js";
-import type { LibraryBody } from "./library.js";
+import type { LibraryBody } from "../checked/library.js";
 
 /** What something threw. It is `undefined` if that went well. */
 export type Failure = { readonly error: unknown } | undefined;
