@@ -1,7 +1,7 @@
 import { invalid } from "../errors/invalid-parameter-error.js";
 import { TxAbortedError } from "../errors/tx-errors.js";
 import { asyncDisposeKey } from "../match/dispose-keys.js";
-import { internalsOf } from "./internals.js";
+import { internalsOf, type ProviderInternals } from "./internals.js";
 import { checkOptions, checkProvider } from "./options.js";
 import { type Attempt, transact } from "./transact.js";
 import type {
@@ -32,7 +32,7 @@ export async function openTx<Handle>(
   checkOptions(options);
   const { retry }: TxOptions = options;
   if (retry) throw invalid("options.retry", retry, "only withTx has a body to run again");
-  if (internalsOf(provider).isNested) {
+  if (internalsOf<ProviderInternals>(provider).isNested) {
     throw invalid("provider", provider, "an ambient store's db cannot follow openTx; use withTx");
   }
   return await new Promise((opened, failed) => open(provider, options, opened, failed));

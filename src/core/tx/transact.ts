@@ -1,13 +1,12 @@
 import { read } from "../errors/inspect.js";
 import { requireFunction } from "../errors/invalid-parameter-error.js";
 import { TxOutcomeUnknownError } from "../errors/tx-errors.js";
-import { reportStray } from "../match/observers.js";
-import { holds } from "../match/walk.js";
 import { closeAsync, createScope } from "../scope/closing.js";
 import { unlessAborted } from "./abort.js";
 import { createContext } from "./context.js";
 import { createHooks } from "./hooks.js";
-import { internalsOf, runBody } from "./internals.js";
+import { internalsOf, runBody, type TxInternals } from "./internals.js";
+import { abandonOn } from "./late-failures.js";
 import { isRolledBack, rollbackFailure } from "./outcome.js";
 import type { TxBody, TxOptions, TxOutcome, TxProvider } from "./tx-types.js";
 
@@ -30,11 +29,7 @@ export async function transact<Handle, Value>(
   attempt: Attempt,
 ): Promise<Awaited<Value>> {
   const { signal } = options;
-  // Work that an abort left behind can still fail. Only a failure that echoes the abort is no news.
-  const abandon = (work: Promise<unknown>): unknown =>
-    work.catch((thrown: unknown) => {
-      if (!holds(thrown, signal?.reason)) reportStray("an aborted transaction's work", thrown);
-    });
+  const abandon = abandonOn(signal);
 
   signal?.throwIfAborted();
   const tx = await unlessAborted(provider.begin(options), signal, (late) =>
@@ -63,7 +58,7 @@ export async function transact<Handle, Value>(
       // One error takes the place of the body's, and holds it.
       throw hasFailed ? rollbackFailure(errors.pop(), failure) : failure;
     } finally {
-      attempt.endedBy = internalsOf(tx).endedBy?.();
+      attempt.endedBy = internalsOf<TxInternals>(tx).endedBy?.();
     }
   }
   cleanUps.push(() => attempt.outcome && hooks.settle(attempt.outcome), end);

@@ -1,7 +1,7 @@
 import { requireFunction } from "../errors/invalid-parameter-error.js";
 import type { Result } from "../trap/result-types.js";
 import { trap } from "../trap/trap.js";
-import { internalsOf } from "./internals.js";
+import { internalsOf, type ProviderInternals } from "./internals.js";
 import { checkOptions, checkProvider } from "./options.js";
 import { retrying } from "./retry.js";
 import { type Attempt, transact } from "./transact.js";
@@ -29,14 +29,14 @@ export async function withTx<Handle, Value>(
   requireFunction("body", body);
   checkOptions(options);
   const { retry } = options;
-  if (!retry || internalsOf(provider).isNested?.()) {
+  if (!retry || internalsOf<ProviderInternals>(provider).isNested?.()) {
     return await transact(provider, body, options, { number: 1 });
   }
   const run = (attempt: Attempt): Promise<Awaited<Value>> =>
     transact(provider, body, options, attempt);
   const attempts = (): Promise<Awaited<Value>> =>
     retrying(run, retry, provider.retryable, options.signal);
-  return await (internalsOf(provider).runAttempts?.(attempts) ?? attempts());
+  return await (internalsOf<ProviderInternals>(provider).runAttempts?.(attempts) ?? attempts());
 }
 
 /**

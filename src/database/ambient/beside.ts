@@ -1,15 +1,21 @@
-// A followed provider refuses a statement that comes from around an open savepoint. On a checked
-// one it lands in the savepoint, and is undone with it although it has succeeded.
-import type { Open } from "./places.js";
+// A statement may be sent on a transaction while one of its savepoints is open. A followed provider
+// refuses it. On a checked provider it lands in the savepoint, and is undone if that rolls back.
+import type { AmbientTransaction } from "./transaction.js";
 
-const lost =
+const mayBeUndone =
   "db was used beside a savepoint, whose rollback may have undone that work; await the savepoint first, or use store.join(…) for calls that run side by side";
 
-/** What to call if a savepoint of `outer` rolls back: so must whatever around it has used `db` since now. */
-export function watchBeside(outer: Open): () => void {
-  const before = new Map<Open, number>();
-  for (let open: Open | undefined = outer; open; open = open.outer) before.set(open, open.uses);
+/**
+ * Starts to watch the transactions around a new savepoint of `outer`. Call the result if the
+ * savepoint rolls back: each of them that has used `store.db` meanwhile becomes rollback-only.
+ */
+export function watchBeside(outer: AmbientTransaction): () => void {
+  const usesBefore = new Map<AmbientTransaction, number>();
+  for (let each: typeof outer.outer = outer; each; each = each.outer)
+    usesBefore.set(each, each.uses);
   return () => {
-    for (const [open, uses] of before) if (open.uses !== uses) open.joins.fail(new Error(lost));
+    for (const [{ uses, joins }, before] of usesBefore) {
+      if (uses !== before) joins.setRollbackOnly(new Error(mayBeUndone));
+    }
   };
 }

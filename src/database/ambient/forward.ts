@@ -1,6 +1,6 @@
 import { isObject } from "../../core/errors/inspect.js";
 import { currentHandleKey } from "../../core/tx/context.js";
-import { type Internals, internalsKey } from "../../core/tx/internals.js";
+import { internalsKey, type RootInternals } from "../../core/tx/internals.js";
 import { refusing } from "./late.js";
 import type { Places } from "./places.js";
 
@@ -9,7 +9,7 @@ export function forwardTo<Root extends object>(
   root: Root,
   places: Places,
   base: () => object,
-  internals: Internals,
+  internals: RootInternals,
 ): Root {
   const current = (key?: PropertyKey): object => places.use(key) ?? base();
 
@@ -26,8 +26,8 @@ export function forwardTo<Root extends object>(
         const standIn = late(key);
         if (standIn) return Reflect.apply(standIn, undefined, args);
         const target = current(key);
-        const own: unknown = Reflect.get(target, key);
-        if (typeof own === "function") return Reflect.apply(own, target, args);
+        const member: unknown = Reflect.get(target, key);
+        if (typeof member === "function") return Reflect.apply(member, target, args);
         const mend = places.current() ? "in store.outside(…)" : "after the sandbox's end()";
         throw new TypeError(`A transaction has no ${String(key)}(); call it ${mend}`);
       },

@@ -3,20 +3,26 @@ import { invalid, requireFunction } from "../../core/errors/invalid-parameter-er
 import { asyncDisposeKey } from "../../core/match/dispose-keys.js";
 import { createHooks, runHook } from "../../core/tx/hooks.js";
 import {
-  type Internals,
   internalsKey,
   internalsOf,
+  type ProviderInternals,
+  type RootInternals,
   runBody,
+  type TxInternals,
   type WithInternals,
 } from "../../core/tx/internals.js";
 import { checkOptions } from "../../core/tx/options.js";
 import { rollbackFailure } from "../../core/tx/outcome.js";
 import type { Tx, TxBody, TxOptions, TxProvider } from "../../core/tx/tx-types.js";
 import { withTx } from "../../core/tx/with-tx.js";
+import type { EngineProviderInternals, EngineTxInternals } from "../nesting/links.js";
+import { requireSameOption } from "../nesting/options.js";
 import { forwardTo } from "./forward.js";
-import { joinOpen, Joins, requireSame } from "./join.js";
-import { type Open, Place, Places } from "./places.js";
-import { Pin } from "./sandbox/sandbox.js";
+import { joinOpen } from "./join.js";
+import { Joins } from "./joins.js";
+import { Place, Places } from "./places.js";
+import { SandboxProvider } from "./sandbox/provider.js";
+import type { AmbientTransaction } from "./transaction.js";
 
 /** A provider whose transactions follow the call, without being passed. */
 export interface Ambient<Handle, Root> extends TxProvider<Handle, Root> {
@@ -67,32 +73,33 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
   if (typeof read(provider, "begin") !== "function" || !isObject(root)) {
     throw invalid("provider", provider, "pass a TxProvider that has a root, such as useKnex(db)");
   }
-  let pin: Pin<Handle> | undefined;
-  /** It is set before `pin`, while the sandbox opens. */
+  let sandboxed: SandboxProvider<Handle> | undefined;
+  /** It is set before `sandboxed`, while the sandbox opens. */
   let hasSandbox = false;
-  const places = new Places(() => pin !== undefined, internalsOf(provider).nestsBy);
-  internalsOf(provider).onSocket?.((socket) => places.detach(socket));
+  const engine = internalsOf<EngineProviderInternals>(provider);
+  const places = new Places(() => sandboxed !== undefined, engine.nestsBy);
+  engine.onSocket?.((socket) => places.detach(socket));
 
-  async function begin(asked: TxOptions): Promise<WithInternals<Tx<Handle>>> {
+  async function begin(asked: TxOptions): Promise<WithInternals<Tx<Handle>, TxInternals>> {
     const outer = places.current();
     const options = outer ? { ...outer.options, signal: asked.signal } : asked;
-    const tx = await (outer ? beginInside(outer, asked) : (pin ?? provider).begin(asked));
-    const internals = internalsOf(tx);
+    const tx = await (outer ? beginSavepoint(outer, asked) : (sandboxed ?? provider).begin(asked));
+    const internals = internalsOf<EngineTxInternals>(tx);
     const hooks = places.withHooksOutside(tx.hooks ?? createHooks(() => outer?.hooks));
     const joins = new Joins();
     const open = { handle: tx.handle as object, hooks, options, joins, outer, uses: 0 };
     const place = new Place(open);
 
-    if (!outer) internals.follow?.(places.followerOf(open));
-    internals.onCommit?.(() => joins.check());
+    if (!outer) internals.linkAmbient?.(places.linkFor(open));
+    internals.transaction?.onCommit?.(() => joins.checkCommit());
     return {
       handle: tx.handle,
       hooks,
       watchesSignal: tx.watchesSignal ?? false,
       commit() {
         place.end();
-        const objection = joins.objection();
-        return objection ? rollBackFor(objection, tx) : tx.commit();
+        const refusal = joins.commitRefusal();
+        return refusal ? rollBackFor(refusal, tx) : tx.commit();
       },
       rollback() {
         place.end();
@@ -105,9 +112,9 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
     };
   }
 
-  async function beginInside(outer: Open, asked: TxOptions): Promise<Tx<Handle>> {
-    requireSame("isolationLevel", asked, outer);
-    requireSame("readOnly", asked, outer);
+  async function beginSavepoint(outer: AmbientTransaction, asked: TxOptions): Promise<Tx<Handle>> {
+    requireSameOption("isolationLevel", asked, outer.options);
+    requireSameOption("readOnly", asked, outer.options);
     if (!provider.savepoints) {
       throw invalid("provider", provider, "give it a savepoints() method to nest its transactions");
     }
@@ -127,14 +134,14 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
     if (places.here()?.open) throw new Error("A transaction is open; open the sandbox before it");
     hasSandbox = true;
     const close = (): void => {
-      pin = undefined;
+      sandboxed = undefined;
       hasSandbox = false;
     };
-    const opened = await Pin.open(provider).catch((error: unknown) => {
+    const opened = await SandboxProvider.open(provider).catch((error: unknown) => {
       close();
       throw error;
     });
-    pin = opened;
+    sandboxed = opened;
     let ending: Promise<void> | undefined;
     const end = (): Promise<void> => (ending ??= opened.end().finally(close));
     // The key is `Symbol.asyncDispose` wherever that exists.
@@ -142,13 +149,13 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
   }
 
   // A retry must not leave the sandbox in which its call began, also if the provider is built on `db`.
-  const runAttempts: Internals["runAttempts"] = (attempts) => places.within(attempts) as never;
+  const runAttempts: RootInternals["runAttempts"] = (attempts) => places.within(attempts) as never;
 
-  const store: WithInternals<Ambient<Handle, Root>> = {
+  const store: WithInternals<Ambient<Handle, Root>, ProviderInternals> = {
     begin,
     retryable: provider.retryable ?? [],
     [internalsKey]: { isNested: () => places.here() !== undefined, runAttempts },
-    db: forwardTo(root, places, () => pin?.handle ?? root, { runAttempts }) as Root,
+    db: forwardTo(root, places, () => sandboxed?.handle ?? root, { runAttempts }) as Root,
     join: join as Ambient<Handle, Root>["join"],
     afterCommit(hook) {
       requireFunction("hook", hook);

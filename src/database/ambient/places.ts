@@ -1,31 +1,22 @@
 import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
 import { isObject } from "../../core/errors/inspect.js";
 import { isThenable } from "../../core/match/attempt.js";
-import type { Follower } from "../../core/tx/internals.js";
-import type { TxHooks, TxOptions } from "../../core/tx/tx-types.js";
+import type { TxHooks } from "../../core/tx/tx-types.js";
+import type { AmbientLink } from "../nesting/links.js";
 import { watchBeside } from "./beside.js";
-import { Joins, outermostOf } from "./join.js";
+import { Joins } from "./joins.js";
+import { type AmbientTransaction, outermostOf } from "./transaction.js";
 
-/** A transaction or savepoint that has not ended. */
-export interface Open {
-  readonly handle: object;
-  readonly hooks: TxHooks;
-  readonly options: TxOptions;
-  readonly joins: Joins;
-  /** What it is a savepoint of. */
-  readonly outer: Open | undefined;
-  /** How often `db` has stood for its handle. */
-  uses: number;
-}
-
-/** The transaction or savepoint that some code runs in. Whatever that code starts keeps this alive. */
+/**
+ * The transaction or savepoint that some code runs in. Every timer and promise that the code starts
+ * keeps its place in memory, so the place lets go of the transaction when that ends.
+ */
 export class Place {
-  /** It is cleared at the end. */
-  open: Open | undefined;
+  open: AmbientTransaction | undefined;
   /** The reason of the abort that ended it, if one did. */
   abortedWith: unknown;
 
-  constructor(open?: Open) {
+  constructor(open?: AmbientTransaction) {
     this.open = open;
   }
 
@@ -44,7 +35,7 @@ export class Place {
   }
 }
 
-/** Where a sandbox's hooks, retries and `outside` work run. With the sandbox gone, they would really commit. */
+/** Where a sandbox's hooks, retries and `outside` work run. After its end they are refused, as they would really commit. */
 class InSandbox extends Place {
   override refusal(): Error {
     return sandboxEnded();
@@ -75,20 +66,23 @@ export class Places {
   }
 
   /** The open transaction, if the caller is in one. It throws if that has ended. */
-  current(): Open | undefined {
+  current(): AmbientTransaction | undefined {
     const place = this.here();
     if (place && !place.open) throw place.refusal();
     return place?.open;
   }
 
-  /** The handle of `current()`, for one use of `db`. Another savepoint is none: it waits its turn. */
+  /**
+   * The handle of `current()`, for one use of `store.db`. Uses are counted for `watchBeside`. Opening
+   * a savepoint is not counted, because it waits for the open one and so cannot land inside it.
+   */
   use(key?: PropertyKey): object | undefined {
     const open = this.current();
     if (open && (key === undefined || key !== this.#nestsBy)) open.uses++;
     return open?.handle;
   }
 
-  /** A lazy query that `work` returns is started here too, where `db` means what it did to `work`. */
+  /** Runs `work` in `place`. If it returns a lazy query, that is started in the same place. */
   run(place: Place | undefined, work: () => unknown): unknown {
     return this.#storage.run(place, () => {
       const value = work();
@@ -114,29 +108,29 @@ export class Places {
     };
   }
 
-  /** Makes ambient a savepoint that is opened on a handle, as by `db.transaction(…)`. */
-  followerOf(outermost: Open): Follower {
+  /** Lets `store.db` follow the savepoints that are opened on a handle, as by `tx.transaction(…)`. */
+  linkFor(outermost: AmbientTransaction): AmbientLink {
     const { options } = outermost;
     /** A handle may have been passed to code that runs in another transaction, or in none. */
-    const around = (): Open => {
+    const around = (): AmbientTransaction => {
       const open = this.here()?.open;
       return open && outermostOf(open) === outermost ? open : outermost;
     };
     return {
-      bind,
+      bind: bindToCaller,
       watchBeside: () => watchBeside(around()),
-      enter: (savepoint, body) => {
+      enter: (savepoint, given, body) => {
         const joins = new Joins();
         const hooks = this.withHooksOutside(savepoint.hooks);
-        const handle = savepoint.handle as object;
+        const handle = given as object;
         const place = new Place({ handle, hooks, options, joins, outer: around(), uses: 0 });
         savepoint.onEnd(() => place.end());
         const run = (): unknown => this.run(place, body);
         if (savepoint.onCommit) {
-          savepoint.onCommit(() => joins.check());
+          savepoint.onCommit(() => joins.checkCommit());
           return run();
         }
-        // Its handle cannot commit, so only the body's return leads there.
+        // This handle has no way to commit, so it is enough to check when the body returns.
         return runToEnd(place, joins, run);
       },
     };
@@ -150,11 +144,11 @@ export class Places {
   }
 }
 
-/** A failure ends `place` at once: what is sent during a checked rollback can land after it. */
+/** A failure ends `place` at once, as a query that is sent during a checked rollback could land after it. */
 async function runToEnd(place: Place, joins: Joins, run: () => unknown): Promise<unknown> {
   try {
     const value = await run();
-    joins.check();
+    joins.checkCommit();
     return value;
   } catch (error) {
     place.end();
@@ -162,5 +156,5 @@ async function runToEnd(place: Place, joins: Joins, run: () => unknown): Promise
   }
 }
 
-export const bind: Follower["bind"] = (callback) =>
+export const bindToCaller: AmbientLink["bind"] = (callback) =>
   AsyncResource.bind(callback as () => unknown) as typeof callback;

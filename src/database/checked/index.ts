@@ -48,7 +48,8 @@ export function defineProvider<Handle, Root = undefined>(
   checkDefinition(definition);
   const { root, honours = [] } = definition;
   return provideChecked<Handle, Root>({
-    transaction: (body, options) => definition.transaction(body, options),
+    transaction: (body, options) =>
+      definition.transaction(body as (handle: unknown) => Promise<void>, options),
     execute: (handle, text) => definition.execute(handle, text),
     root,
     isolationLevels: honours.includes("isolationLevel") ? [...standardLevels, "snapshot"] : [],

@@ -1,16 +1,14 @@
 // What a checked provider needs of a library.
 import { invalid } from "../../core/errors/invalid-parameter-error.js";
 import type { IsolationLevel, TxOptions } from "../../core/tx/tx-types.js";
+import type { HeldCallback } from "../nesting/held-call.js";
 import type { Queries } from "./queries.js";
 
-/** What a library's `transaction` calls with its handle, and must wait for. */
-export type LibraryBody = (handle: unknown) => Promise<void>;
-
 /** Takes the place of a library's `transaction`, where a call of that is under way already. */
-export type Start = (body: LibraryBody) => unknown;
+export type Start = (body: HeldCallback) => unknown;
 
 export interface Library<Handle> {
-  transaction(body: LibraryBody, options: TxOptions): unknown;
+  transaction(body: HeldCallback, options: TxOptions): unknown;
   execute(handle: Handle, text: string): unknown;
   readonly root: unknown;
   readonly isolationLevels: readonly IsolationLevel[];
@@ -20,7 +18,7 @@ export interface Library<Handle> {
   /** Whether one call can be several statements, between which a savepoint could open. */
   readonly hasChains?: boolean;
   /** The library's own nested transaction, where it needs to know of one. Otherwise `undefined`. */
-  nesterOf?(handle: Handle): ((body: LibraryBody) => unknown) | undefined;
+  nesterOf?(handle: Handle): ((body: HeldCallback) => unknown) | undefined;
   /** The handle of a savepoint that tackle sets itself. By default it is an alias of `outer`. */
   handleInside?(outer: Handle): Handle;
   /** What two handles on one connection have in common, if they are not the same handle. */

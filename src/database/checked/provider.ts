@@ -1,21 +1,21 @@
 import { isObject } from "../../core/errors/inspect.js";
 import { invalid } from "../../core/errors/invalid-parameter-error.js";
-import { deadlock, serializationFailure, sqliteBusy } from "../sql/artefacts.js";
 import { currentHandleOf, txContextOf } from "../../core/tx/context.js";
 import { internalsKey, type WithInternals } from "../../core/tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../../core/tx/tx-types.js";
+import type { EngineProviderInternals } from "../nesting/links.js";
+import { checkNestedOptions } from "../nesting/options.js";
+import { retryable } from "../nesting/retryable.js";
 import { type Library, refuseUnhonoured } from "./library.js";
 import { transactionOf } from "./registry.js";
-import { Transaction } from "./transaction.js";
-import { txOf } from "./tx.js";
+import { CheckedTransaction } from "./transaction.js";
+import { checkedTx } from "./tx.js";
 
 /** A provider that always has `savepoints`. */
 export interface CheckedProvider<Handle, Root> extends TxProvider<Handle, Root> {
   /** The provider of savepoints inside the transaction of this handle. */
   savepoints(handle: Handle): CheckedProvider<Handle, Handle>;
 }
-
-const retryable = [deadlock, serializationFailure, sqliteBusy];
 
 /** Whether this is, or now stands for, the handle of a checked transaction that is open. */
 export function isCheckedHandle(handle: unknown): boolean {
@@ -27,12 +27,12 @@ export function isCheckedHandle(handle: unknown): boolean {
  * store's too: `db` must follow it, and its rollback must drop the hooks that were added in it.
  */
 export function isAmbientHandle(handle: unknown): boolean {
-  return transactionOf(handle)?.session.follower !== undefined;
+  return transactionOf(handle)?.session.ambient !== undefined;
 }
 
 export function provideChecked<Handle, Root>(
   library: Library<Handle>,
-): WithInternals<CheckedProvider<Handle, Root>> {
+): WithInternals<CheckedProvider<Handle, Root>, EngineProviderInternals> {
   const root = library.root as Root;
 
   function begin(options: TxOptions): Promise<Tx<Handle>> {
@@ -45,7 +45,7 @@ export function provideChecked<Handle, Root>(
       );
     }
     refuseUnhonoured(library, options);
-    return open(new Transaction({ library, options }, undefined, options), options);
+    return open(new CheckedTransaction({ library, options }, undefined, options), options);
   }
   return { begin, retryable, root, savepoints, [internalsKey]: { nestsBy: library.nestsBy } };
 }
@@ -63,7 +63,7 @@ export function savepoints<Handle>(handle: Handle): CheckedProvider<Handle, Hand
   return { begin, retryable, root: handle, savepoints };
 }
 
-function requireOpen<Handle>(handle: unknown): Transaction<Handle> {
+function requireOpen<Handle>(handle: unknown): CheckedTransaction<Handle> {
   const transaction = transactionOf<Handle>(handle);
   if (transaction) return transaction;
   const mend = "pass a handle that withTx has made on a checked provider, before its body ends";
@@ -71,15 +71,11 @@ function requireOpen<Handle>(handle: unknown): Transaction<Handle> {
 }
 
 async function beginInside<Handle>(
-  parent: Transaction<Handle>,
+  parent: CheckedTransaction<Handle>,
   options: TxOptions,
 ): Promise<Tx<Handle>> {
-  for (const name of ["retry", "isolationLevel", "readOnly"] as const) {
-    const isInherited = name !== "retry" && options[name] === parent.session.options[name];
-    const mend = "only the outermost transaction can have it, not a savepoint";
-    if (options[name] && !isInherited) throw invalid(`options.${name}`, options[name], mend);
-  }
-  const undone = parent.session.follower?.watchBeside?.();
+  checkNestedOptions(options, parent.session.options);
+  const undone = parent.session.ambient?.watchBeside?.();
   const waiting = parent.turns.enter();
   if (waiting) await waiting;
   try {
@@ -89,26 +85,26 @@ async function beginInside<Handle>(
     parent.turns.leave();
     throw error;
   }
-  const savepoint = new Transaction(parent.session, parent, options);
+  const savepoint = new CheckedTransaction(parent.session, parent, options);
   if (undone) savepoint.onEnd(({ outcome }) => outcome === "committed" || undone());
   return await open(savepoint, options);
 }
 
 async function open<Handle>(
-  transaction: Transaction<Handle>,
+  transaction: CheckedTransaction<Handle>,
   { signal }: TxOptions,
 ): Promise<Tx<Handle>> {
   const failure = await transaction.opened;
   // The library may have rolled back to a savepoint of its own, past the caller's later work.
-  if (failure && transaction.isUnwanted) transaction.doom(failure.error);
+  if (failure && transaction.isUnwanted) transaction.setRollbackOnly(failure.error);
   if (failure) throw failure.error;
   const handle = await transaction.call.opened;
   if (transaction.isUnwanted) {
     await transaction.withdraw();
     throw signal?.reason;
   }
-  transaction.isTaken = true;
+  transaction.markTaken();
   // What is around a savepoint may have begun to end meanwhile, and then ends this too.
   if (transaction.parent?.isEnding) transaction.parent.admit();
-  return txOf(transaction, handle, signal);
+  return checkedTx(transaction, handle, signal);
 }

@@ -2,7 +2,8 @@
 // roll back in silence; if it went on past a rollback, it would be stored.
 import { isObject, read } from "../../core/errors/inspect.js";
 import { TxAbortedError } from "../../core/errors/tx-errors.js";
-import type { Failure } from "../nesting/held-call.js";
+import type { Failure } from "../nesting/failure.js";
+import { replaceMethod } from "../nesting/replace-method.js";
 import { Running } from "./running.js";
 
 /** Loops that query until their transaction ends must not keep it from ending. */
@@ -99,16 +100,10 @@ export function queriesThrough(
 ): Queries | undefined {
   const method = read(holder, name);
   if (!isObject(holder) || typeof method !== "function") return undefined;
-  const original = Object.getOwnPropertyDescriptor(holder, name);
-  const queries = new Queries(() => {
-    if (read(holder, name) !== counted) return;
-    if (original) Reflect.defineProperty(holder, name, original);
-    else Reflect.deleteProperty(holder, name);
-  });
+  const queries = new Queries(replaceMethod(holder, name, counted));
   function counted(this: unknown, ...args: unknown[]): unknown {
     const query = (): unknown => Reflect.apply(method as () => unknown, this, args);
     return queries.run(query, isExempt?.(args[0]));
   }
-  Reflect.defineProperty(holder, name, { value: counted, configurable: true, writable: true });
   return queries;
 }

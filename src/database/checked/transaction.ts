@@ -5,10 +5,15 @@ import { isThenable } from "../../core/match/attempt.js";
 import { reportStray } from "../../core/match/observers.js";
 import { holds } from "../../core/match/walk.js";
 import { createHooks } from "../../core/tx/hooks.js";
-import type { Follower } from "../../core/tx/internals.js";
-import type { TxHooks, TxOptions, TxOutcome } from "../../core/tx/tx-types.js";
+import type { TxHooks, TxOptions } from "../../core/tx/tx-types.js";
+import { type Failure, failureOf, ignore } from "../nesting/failure.js";
+import { HeldCall, type HeldCallback } from "../nesting/held-call.js";
+import type { AmbientLink } from "../nesting/links.js";
+import { savepointWaitedTooLong } from "../nesting/refusals.js";
+import { timeLimits } from "../nesting/time-limits.js";
+import { type Ending, Transaction } from "../nesting/transaction.js";
+import { Turns, type WaitLimit } from "../nesting/turns.js";
 import { aliasOf } from "./alias.js";
-import { Call, type Failure, failureOf, ignore, misuse, notAsync } from "../nesting/held-call.js";
 import {
   hasWarning,
   isEchoOfFailure,
@@ -18,39 +23,35 @@ import {
   isRolledBackByLibrary,
   isVictim,
 } from "./failures.js";
-import type { Library, LibraryBody } from "./library.js";
+import type { Library } from "./library.js";
+import { errorForBreach, misuse, notAsync } from "./misuse.js";
 import { letQueriesArrive, type Queries } from "./queries.js";
 import { register, transactionOf } from "./registry.js";
 import { Running } from "./running.js";
-import { Turns } from "./turns.js";
 
-/** Milliseconds that an abort waits for the database, and a savepoint for other work. */
-export const patience = 1000;
-
-export interface Ending {
-  readonly outcome: TxOutcome | "unknown";
-  /** Why it did not commit. */
-  readonly error?: unknown;
-  readonly rollbackFailure?: Failure;
-}
+const savepointWait: WaitLimit = {
+  milliseconds: timeLimits.savepointTurn,
+  refusal: () => savepointWaitedTooLong(timeLimits.savepointTurn, { isAmbient: false }),
+};
 
 /** What a transaction shares with its savepoints. */
-interface Session<Handle> {
+interface CheckedSession<Handle> {
   readonly library: Library<Handle>;
   /** Those of the outermost transaction. */
   readonly options: TxOptions;
   /** Why it can only roll back: a savepoint could not be ended as its caller was told. */
-  doom?: Failure;
-  follower?: Follower;
+  rollbackOnly?: Failure;
+  ambient?: AmbientLink;
 }
 
 /** A library's transaction, or a savepoint in it. */
-export class Transaction<Handle> {
+export class CheckedTransaction<Handle> extends Transaction {
+  declare readonly parent: CheckedTransaction<Handle> | undefined;
   readonly hooks: TxHooks;
   /** Its body and those of its savepoints, which an abort does not stop. */
   readonly bodies: Running;
-  readonly call: Call<Handle>;
-  readonly turns = new Turns();
+  readonly call: HeldCall<Handle>;
+  readonly turns = new Turns(savepointWait);
   /** Resolves once it is open, or has ended because it could not open. */
   readonly opened: Promise<Failure>;
   /** Whether the library has been told to commit. */
@@ -60,41 +61,37 @@ export class Transaction<Handle> {
   /** Whether its handle has been given out. */
   isTaken = false;
 
-  private readonly depth: number;
   private handle!: Handle;
   private queries: Queries | undefined;
   private isInAnother = false;
   private isNestedByLibrary = false;
-  private savepoint: Transaction<Handle> | undefined;
-  private ending: Promise<Ending> | undefined;
-  private readonly endListeners: ((ending: Ending) => void)[] = [];
+  private savepoint: CheckedTransaction<Handle> | undefined;
 
   constructor(
-    readonly session: Session<Handle>,
-    readonly parent: Transaction<Handle> | undefined,
+    readonly session: CheckedSession<Handle>,
+    parent: CheckedTransaction<Handle> | undefined,
     private readonly options: TxOptions,
   ) {
-    this.depth = parent ? parent.depth + 1 : 0;
+    super(parent);
     this.hooks = createHooks(() => parent?.hooks);
     this.bodies = new Running(parent?.bodies);
     if (parent) parent.savepoint = this;
-    this.call = new Call(
-      (body) => this.start(body),
-      (handle) => this.prepare(handle),
-      parent?.call,
-    );
+    this.call = new HeldCall({
+      start: (body) => this.start(body),
+      prepare: (handle) => this.prepare(handle),
+      errorFor: errorForBreach,
+      outer: parent?.call,
+    });
     this.opened = this.call.opened.then(ignore, async (error: unknown) => {
-      const { early, fault } = this.call;
+      const { earlyEnd, breach } = this.call;
       // It is empty, and a rejection would go unhandled, or undo the other transaction's work.
-      const ended = this.call.finish((early && fault) || this.isInAnother ? undefined : { error });
-      if (!early) await ended;
-      this.ending ??= Promise.resolve(this.close({ outcome: "rolled back", error }));
+      const ended = this.call.finish(
+        (earlyEnd && breach) || this.isInAnother ? undefined : { error },
+      );
+      if (!earlyEnd) await ended;
+      void this.endOnce(() => Promise.resolve(this.close({ outcome: "rolled back", error })));
       return { error };
     });
-  }
-
-  get isEnding(): boolean {
-    return this.ending !== undefined || (this.parent?.isEnding ?? false);
   }
 
   /** Whether it is a savepoint whose caller was aborted while it opened, and has gone on without it. */
@@ -102,65 +99,66 @@ export class Transaction<Handle> {
     return this.parent !== undefined && !this.isTaken && this.options.signal?.aborted === true;
   }
 
-  onEnd(listener: (ending: Ending) => void): void {
-    this.endListeners.push(listener);
+  markTaken(): void {
+    this.isTaken = true;
+    this.markOpen();
   }
 
   /** Throws unless a savepoint can open now. */
   admit(): void {
-    const obstacle = this.session.doom ?? this.call.early;
+    const obstacle = this.session.rollbackOnly ?? this.call.earlyEnd;
     if (obstacle) throw new TxAbortedError(obstacle.error);
     if (this.isEnding) {
       throw new Error("This transaction has ended; await every savepoint inside its body");
     }
   }
 
-  doom(error: unknown): void {
-    this.session.doom ??= { error };
+  setRollbackOnly(error: unknown): void {
+    this.session.rollbackOnly ??= { error };
   }
 
   commit(): Promise<Ending> {
-    return (this.ending ??= this.tryCommit().then((ending) => this.close(ending)));
+    return this.endOnce(() => this.tryCommit().then((ending) => this.close(ending)));
   }
 
   rollback(thrown: unknown): Promise<Ending> {
-    return (this.ending ??= this.undo(thrown, isVictim(thrown)).then((ending) =>
-      this.close(ending),
-    ));
+    return this.endOnce(() =>
+      this.undo(thrown, isVictim(thrown)).then((ending) => this.close(ending)),
+    );
   }
 
   /** Ends an unwanted savepoint. A rollback would undo what its caller has done since. */
   async withdraw(): Promise<void> {
     await this.opened;
-    await (this.ending ??= this.release().then(() => this.close({ outcome: "committed" })));
+    await this.endOnce(() => this.release().then(() => this.close({ outcome: "committed" })));
   }
 
   private async release(): Promise<void> {
     const refused = await failureOf(this.send("RELEASE SAVEPOINT"));
     const failure = (await this.call.finish(refused)) ?? refused;
-    if (failure) this.doom(failure.error);
+    if (failure) this.setRollbackOnly(failure.error);
   }
 
-  private start(body: LibraryBody): unknown {
+  private start(body: HeldCallback): unknown {
     const { parent } = this;
-    const { library, follower } = this.session;
+    const { library, ambient } = this.session;
     if (!parent) return library.transaction(body, this.options);
-    if (!follower) return this.nestIn(parent, body);
+    if (!ambient) return this.nestIn(parent, body);
     return this.letEarlierPass(parent).then(() => this.nestIn(parent, body));
   }
 
   /** `ambient` sees a query being built. A lazy one is sent later, and would land in this savepoint. */
-  private async letEarlierPass({ call, queries }: Transaction<Handle>): Promise<void> {
+  private async letEarlierPass({ call, queries }: CheckedTransaction<Handle>): Promise<void> {
     const isAwaited = queries && this.session.library.hasChains && !queries.isCaller();
     if (!isAwaited) await letQueriesArrive();
-    else if (!(await endsInTime(queries.drain()))) {
+    else if (!(await endsInTime(queries.drain(), timeLimits.queriesBeforeSavepoint))) {
       const error = new Error("A savepoint may have undone a query beside it; await that first");
-      this.onEnd(({ outcome }) => outcome === "committed" || this.doom(error));
+      this.onEnd(({ outcome }) => outcome === "committed" || this.setRollbackOnly(error));
     }
-    if (call.early) throw call.early.error;
+    if (call.earlyEnd) throw call.earlyEnd.error;
   }
 
-  private nestIn({ handle }: Transaction<Handle>, body: LibraryBody): unknown {
+  private nestIn({ handle }: CheckedTransaction<Handle>, body: HeldCallback): unknown {
     const { library } = this.session;
     const nest = library.nesterOf?.(handle);
     this.isNestedByLibrary = nest !== undefined;
@@ -208,8 +206,8 @@ export class Transaction<Handle> {
   private obstacle(): Failure {
     const { signal } = this.options;
     if (signal?.aborted) return { error: signal.reason };
-    if (this.call.fault) return { error: this.call.fault };
-    const cause = this.session.doom ?? this.call.early;
+    if (this.call.breach) return { error: this.call.breach };
+    const cause = this.session.rollbackOnly ?? this.call.earlyEnd;
     if (cause) return { error: new TxAbortedError(cause.error) };
     if (!this.savepoint) return undefined;
     const open = new Error("A savepoint is still open; await it in the body");
@@ -227,9 +225,9 @@ export class Transaction<Handle> {
 
     // A released savepoint cannot be undone alone.
     const late = this.parent ? undefined : await this.queries?.lateFailure();
-    if (late) this.doom(late.error);
+    if (late) this.setRollbackOnly(late.error);
     const after = this.parent ? undefined : this.obstacle();
-    if (after && this.call.fault && this.call.early) return { outcome: "unknown", ...after };
+    if (after && this.call.breach && this.call.earlyEnd) return { outcome: "unknown", ...after };
     if (after) {
       return { outcome: "rolled back", ...after, ...(await this.letRollBack(after.error)) };
     }
@@ -240,17 +238,17 @@ export class Transaction<Handle> {
 
   private async abandonCommit(releaseError: unknown): Promise<Ending> {
     const isKnown = isEchoOfFailure(releaseError) || isOver(releaseError);
-    const ending = await this.undo(releaseError, false, !isKnown && !this.call.early);
+    const ending = await this.undo(releaseError, false, !isKnown && !this.call.earlyEnd);
     if (ending.outcome === "unknown") return ending;
     return { ...ending, error: new TxAbortedError(this.endedBy ?? releaseError) };
   }
 
   private judgeCommit(failure: Failure): Ending {
-    const { fault } = this.call;
-    if (!fault && !failure) return { outcome: "committed" };
-    const error = fault ?? failure?.error;
+    const { breach } = this.call;
+    if (!breach && !failure) return { outcome: "committed" };
+    const error = breach ?? failure?.error;
     if (this.parent) {
-      this.doom(error);
+      this.setRollbackOnly(error);
       return { outcome: "rolled back", error };
     }
     if (isRolledBackByLibrary(error)) {
@@ -271,10 +269,10 @@ export class Transaction<Handle> {
       await savepoint.rollback(new TxAbortedError(error));
     }
     if (parent && this.bodies.hasAny) await this.waitForBodies(parent, error);
-    if (!call.early) await this.queries?.stop(!parent, error);
+    if (!call.earlyEnd) await this.queries?.stop(!parent, error);
 
     let isProved = true;
-    let failure = call.early;
+    let failure = call.earlyEnd;
     try {
       // The library may have given its connection to someone else.
       if (!failure) {
@@ -283,14 +281,14 @@ export class Transaction<Handle> {
       }
     } catch (thrown) {
       failure = { error: thrown };
-      isProved = isExplained || isOver(thrown) || call.early !== undefined;
+      isProved = isExplained || isOver(thrown) || call.earlyEnd !== undefined;
     }
-    if (failure) this.doom(isExplained ? error : failure.error);
+    if (failure) this.setRollbackOnly(isExplained ? error : failure.error);
     if (failure && (mayBeGone || isFromCommit(error))) isProved = false;
-    this.endedBy = call.early?.error;
+    this.endedBy = call.earlyEnd?.error;
 
     const { rollbackFailure } = await this.letRollBack(error);
-    if (call.fault && call.early) return { outcome: "unknown", error: call.fault };
+    if (call.breach && call.earlyEnd) return { outcome: "unknown", error: call.breach };
     if (!isProved) return { outcome: "unknown", error };
     if (!failure) return { outcome: "rolled back", error, rollbackFailure };
     // The body's error already says why there was nothing left to roll back.
@@ -300,11 +298,11 @@ export class Transaction<Handle> {
   }
 
   /** What an aborted savepoint's body did after its rollback would be committed with the rest. */
-  private async waitForBodies(parent: Transaction<Handle>, error: unknown): Promise<void> {
+  private async waitForBodies(parent: CheckedTransaction<Handle>, error: unknown): Promise<void> {
     // What is around it is rolling back too, and deals with all the bodies inside it.
     if (parent.isEnding) return;
-    if (await endsInTime(this.bodies.ended())) return;
-    this.doom(new Error("An aborted savepoint's body did not stop", { cause: error }));
+    if (await endsInTime(this.bodies.ended(), timeLimits.abortedSavepointBody)) return;
+    this.setRollbackOnly(new Error("An aborted savepoint's body did not stop", { cause: error }));
   }
 
   private async letRollBack(error: unknown): Promise<Pick<Ending, "rollbackFailure">> {
@@ -314,7 +312,7 @@ export class Transaction<Handle> {
       this.judgeRollback(error, await call.finish({ error }));
     if (parent || !bodies.hasAny || library.refusesLate(handle)) {
       const rollbackFailure = await finish();
-      if (parent && rollbackFailure) this.doom(rollbackFailure.error);
+      if (parent && rollbackFailure) this.setRollbackOnly(rollbackFailure.error);
       return { rollbackFailure };
     }
     // After the library's rollback, a statement of the body's would commit by itself.
@@ -327,8 +325,8 @@ export class Transaction<Handle> {
 
   /** What went wrong in the library's rollback, given the error that its callback threw. */
   private judgeRollback(error: unknown, failure: Failure): Failure {
-    if (this.call.early) return undefined;
-    if (this.call.fault) return { error: this.call.fault };
+    if (this.call.earlyEnd) return undefined;
+    if (this.call.breach) return { error: this.call.breach };
     if (!failure) {
       return { error: misuse("transaction() swallowed its body's error", "let that through") };
     }
@@ -340,7 +338,7 @@ export class Transaction<Handle> {
   }
 
   private close(ending: Ending): Ending {
-    for (const listener of this.endListeners.splice(0)) listener(ending);
+    this.markEnded(ending);
     if (this.parent) {
       this.parent.savepoint = undefined;
       this.parent.turns.leave();
@@ -349,9 +347,11 @@ export class Transaction<Handle> {
   }
 }
 
-async function endsInTime(work: Promise<void>): Promise<boolean> {
+async function endsInTime(work: Promise<void>, milliseconds: number): Promise<boolean> {
   let timer: ReturnType<typeof setTimeout> | undefined;
-  const elapsed = new Promise<boolean>((resolve) => (timer = setTimeout(resolve, patience, false)));
+  const elapsed = new Promise<boolean>(
+    (resolve) => (timer = setTimeout(resolve, milliseconds, false)),
+  );
   const hasEnded = await Promise.race([work.then(() => true), elapsed]);
   clearTimeout(timer);
   return hasEnded;

@@ -1,23 +1,22 @@
 // A checked transaction as `withTx` sees it: its body, its signal, and the errors for its endings.
 import { TxAbortedError, TxOutcomeUnknownError } from "../../core/errors/tx-errors.js";
-import { reportStray } from "../../core/match/observers.js";
-import { holds } from "../../core/match/walk.js";
 import { onAbort } from "../../core/tx/abort.js";
 import { internalsKey, type WithInternals } from "../../core/tx/internals.js";
+import { reportLateFailure } from "../../core/tx/late-failures.js";
 import type { Tx } from "../../core/tx/tx-types.js";
-import type { Failure } from "../nesting/held-call.js";
+import type { Failure } from "../nesting/failure.js";
+import type { EngineTxInternals } from "../nesting/links.js";
+import { runIfPipeline } from "../nesting/pipeline.js";
+import { timeLimits } from "../nesting/time-limits.js";
+import type { Ending } from "../nesting/transaction.js";
 import { isOver } from "./failures.js";
-import { runIfPipeline } from "./postgres-js.js";
-import { type Ending, patience, type Transaction } from "./transaction.js";
+import type { CheckedTransaction } from "./transaction.js";
 
-/** Milliseconds that a body gets to give its own error, once the library has given up on it. */
-const grace = 100;
-
-export function txOf<Handle>(
-  transaction: Transaction<Handle>,
+export function checkedTx<Handle>(
+  transaction: CheckedTransaction<Handle>,
   handle: Handle,
   signal: AbortSignal | undefined,
-): WithInternals<Tx<Handle>> {
+): WithInternals<Tx<Handle>, EngineTxInternals> {
   let thrown: Failure;
   let hasRun = false;
   return {
@@ -32,7 +31,7 @@ export function txOf<Handle>(
     async rollback() {
       const why: unknown = thrown ? thrown.error : (signal?.reason ?? new TxAbortedError());
       // An abort on its way to `withTx`: the caller has gone on, and this may undo its work.
-      if (transaction.parent && signal?.aborted && !hasRun) transaction.doom(why);
+      if (transaction.parent && signal?.aborted && !hasRun) transaction.setRollbackOnly(why);
       const ending = await unlessStuck(transaction, transaction.rollback(why), signal);
       if (ending.outcome === "unknown") throw new TxOutcomeUnknownError(ending.error);
       if (ending.rollbackFailure) throw ending.rollbackFailure.error;
@@ -40,31 +39,30 @@ export function txOf<Handle>(
     [internalsKey]: {
       run(body) {
         hasRun = true;
-        return runBody(transaction, handle, body, (error) => (thrown = { error }));
+        return runCheckedBody(transaction, handle, body, (error) => (thrown = { error }));
       },
       endedBy: () => transaction.endedBy,
-      follow: (follower) => (transaction.session.follower = follower),
+      linkAmbient: (link) => (transaction.session.ambient = link),
     },
   };
 }
 
 /** Settles as the body does, unless the library's call ends first, as at a time limit of its own. */
-function runBody<Handle>(
-  transaction: Transaction<Handle>,
+function runCheckedBody<Handle>(
+  transaction: CheckedTransaction<Handle>,
   handle: Handle,
   body: () => unknown,
   onThrow: (error: unknown) => void,
 ): Promise<unknown> {
-  const { call, bodies, hooks, parent, session } = transaction;
-  const onEnd = (listener: () => void): void => transaction.onEnd(listener);
+  const { call, bodies, parent, session } = transaction;
   let state: "running" | "ended" | "left behind" = "running";
   let timer: ReturnType<typeof setTimeout> | undefined;
 
   function enter(): unknown {
-    const { follower } = session;
-    if (call.early) throw call.early.error;
+    const { ambient } = session;
+    if (call.earlyEnd) throw call.earlyEnd.error;
     const run = (): unknown => runIfPipeline(handle, body());
-    return parent && follower ? follower.enter({ handle, hooks, onEnd }, run) : run();
+    return parent && ambient ? ambient.enter(transaction, handle, run) : run();
   }
 
   function end(): void {
@@ -75,15 +73,15 @@ function runBody<Handle>(
 
   return new Promise((resolve, reject) => {
     function leaveBehind(): void {
-      const error = call.fault ?? new TxAbortedError(call.early?.error);
+      const error = call.breach ?? new TxAbortedError(call.earlyEnd?.error);
       state = "left behind";
       onThrow(error);
       reject(error);
     }
     void call.ended.then(() => {
-      if (!call.early || state !== "running") return;
-      if (call.fault) leaveBehind();
-      else timer = setTimeout(leaveBehind, grace);
+      if (!call.earlyEnd || state !== "running") return;
+      if (call.breach) leaveBehind();
+      else timer = setTimeout(leaveBehind, timeLimits.abandonedBody);
     });
 
     bodies.add(1);
@@ -98,8 +96,8 @@ function runBody<Handle>(
         },
         (error: unknown) => {
           if (state === "running") onThrow(error);
-          else if (!isOver(error) && !holds(error, call.early?.error)) {
-            reportStray("an ended transaction's body", error);
+          else if (!isOver(error)) {
+            reportLateFailure("an ended transaction's body", error, call.earlyEnd?.error);
           }
           end();
           throw error;
@@ -111,7 +109,7 @@ function runBody<Handle>(
 
 /** No statement can be cancelled from outside, so after an abort the ending goes on by itself. */
 function unlessStuck<Handle>(
-  transaction: Transaction<Handle>,
+  transaction: CheckedTransaction<Handle>,
   ending: Promise<Ending>,
   signal: AbortSignal | undefined,
 ): Promise<Ending> {
@@ -119,12 +117,12 @@ function unlessStuck<Handle>(
   return new Promise((resolve) => {
     let timer: ReturnType<typeof setTimeout> | undefined;
     const giveUp = (outcome: Ending["outcome"]): void => {
-      transaction.doom(signal.reason);
+      transaction.setRollbackOnly(signal.reason);
       resolve({ outcome, error: signal.reason });
     };
     const stop = onAbort(signal, () => {
       if (transaction.isCommitting && !transaction.parent) giveUp("unknown");
-      else timer = setTimeout(giveUp, patience, "rolled back");
+      else timer = setTimeout(giveUp, timeLimits.answerAfterAbort, "rolled back");
     });
     void ending.then((result) => {
       stop();

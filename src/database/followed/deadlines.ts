@@ -1,59 +1,90 @@
 // What cuts a wait short, so that a transaction ends although its statements or its server do not.
 import { TxAbortedError } from "../../core/errors/tx-errors.js";
+import { savepointWaitedTooLong } from "../nesting/refusals.js";
+import { timeLimits } from "../nesting/time-limits.js";
+import type { WaitLimit } from "../nesting/turns.js";
 import { alreadyComplete } from "./refusals.js";
-import type { Transaction } from "./transaction.js";
+import type { Session, StackedTransaction } from "./session.js";
 
-/** Milliseconds that statements get to finish by themselves, once the body is done with them. */
-const grace = 100;
-/** Milliseconds after which a silent connection is closed: in a rollback, and after an abort. */
-const patience = { rollback: 5000, abort: 1000 };
-
-export function abort(transaction: Transaction, reason: unknown): void {
-  const { session, isOpen } = transaction;
+/** Stops the transaction's work when its signal aborts. */
+export function abort(session: Session, transaction: StackedTransaction, reason: unknown): void {
   // Only a server can leave a COMMIT unanswered for long.
-  if (session.isCommitting && isOpen && session.dialect.isServer) session.lose(reason);
-  interrupt(transaction, reason);
-  closeAfter(transaction, patience.abort);
+  if (session.isCommitting && transaction.isLive && session.dialect.isServer) session.lose(reason);
+  interrupt(session, transaction, reason);
+  closeAfter(session, transaction, timeLimits.answerAfterAbort);
 }
 
-export function limitRollback(transaction: Transaction): void {
-  closeAfter(transaction, patience.rollback);
+export function limitRollback(session: Session, transaction: StackedTransaction): void {
+  closeAfter(session, transaction, timeLimits.answerToRollback);
 }
 
-export function limitStatements(transaction: Transaction, cause: unknown): void {
-  after(transaction, grace, () => interrupt(transaction, cause));
+/** Statements that a failed body has left running would hold the rollback back. */
+export function limitStatements(
+  session: Session,
+  transaction: StackedTransaction,
+  cause: unknown,
+): void {
+  unlessEnded(transaction, timeLimits.leftoverStatement, () =>
+    interrupt(session, transaction, cause),
+  );
 }
 
 /** A stream that nobody reads would hold the commit back for ever. */
-export function limitFlows(transaction: Transaction, waiting: Promise<void>): Promise<void> {
+export function limitFlows(
+  session: Session,
+  transaction: StackedTransaction,
+  waiting: Promise<void>,
+): Promise<void> {
   const timer = setInterval(() => {
-    const flow = transaction.isOpen ? transaction.session.top?.gate.running?.flow : undefined;
+    const flow = transaction.isLive ? session.running?.flow : undefined;
     if (flow?.isAbandoned()) flow.stop(alreadyComplete());
-  }, grace);
+  }, timeLimits.leftoverStatement);
   return waiting.finally(() => clearInterval(timer));
 }
 
-/** Refuses the statements that are waiting, and cancels the one that is running. */
-function interrupt(transaction: Transaction, cause: unknown): void {
-  const { members, connection } = transaction.session;
-  for (const member of transaction.isOpen ? members.slice(transaction.depth) : [transaction]) {
-    member.fail(cause);
-    const { running } = member.gate;
-    running?.flow?.stop(new TxAbortedError(cause));
-    if (running) connection.cancel();
-  }
+/** A savepoint waits for an earlier one for as long as the connection is in use. */
+export function savepointWaitLimit(session: Session): WaitLimit {
+  const { turns, lease } = session;
+  const milliseconds = lease.savepointWait ?? timeLimits.savepointTurn;
+  let turnsSeen = turns.completed;
+  return {
+    milliseconds,
+    isHolderAtWork() {
+      const hasWorked = turns.isTaken || turns.completed !== turnsSeen;
+      turnsSeen = turns.completed;
+      return hasWorked;
+    },
+    refusal: () =>
+      savepointWaitedTooLong(milliseconds, { isAmbient: session.ambient !== undefined }),
+  };
 }
 
-function closeAfter(transaction: Transaction, milliseconds: number): void {
-  after(transaction, milliseconds, () => {
-    const { session, signal, isOpen } = transaction;
-    if (!isOpen) return;
+/** Refuses the statements that are waiting, and cancels the one that is running. */
+function interrupt(session: Session, transaction: StackedTransaction, cause: unknown): void {
+  transaction.setRollbackOnly(cause);
+  if (!transaction.isLive) return;
+  for (const savepoint of session.stack.slice(transaction.depth + 1)) {
+    savepoint.setRollbackOnly(cause);
+  }
+  const { running } = session;
+  running?.flow?.stop(new TxAbortedError(cause));
+  if (running) session.connection.cancel();
+}
+
+function closeAfter(session: Session, transaction: StackedTransaction, milliseconds: number): void {
+  unlessEnded(transaction, milliseconds, () => {
+    const { signal, isLive } = transaction;
+    if (!isLive) return;
     const cause = signal?.aborted ? { cause: signal.reason as unknown } : {};
     session.lose(new Error(`The database gave no answer in ${milliseconds} ms`, cause));
   });
 }
 
-function after(transaction: Transaction, milliseconds: number, action: () => void): void {
+function unlessEnded(
+  transaction: StackedTransaction,
+  milliseconds: number,
+  action: () => void,
+): void {
   const timer = setTimeout(action, milliseconds);
   transaction.onEnd(() => clearTimeout(timer));
 }

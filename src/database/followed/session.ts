@@ -1,25 +1,32 @@
 import { TxAbortedError } from "../../core/errors/tx-errors.js";
-import type { Follower, Keeper } from "../../core/tx/internals.js";
 import type { TxOptions } from "../../core/tx/tx-types.js";
+import type { AmbientLink, SandboxLink } from "../nesting/links.js";
+import type { Transaction } from "../nesting/transaction.js";
+import { Turns } from "../nesting/turns.js";
 import { Connection } from "./connection.js";
 import type { Answer, Dialect, Question } from "./dialects/dialect.js";
 import { dialectFor } from "./dialects/index.js";
 import { isBareCommand } from "./dialects/sql-text.js";
 import type { Commands, Lease, Statement, Step } from "./lease.js";
-import { Queue } from "../nesting/turns.js";
 import { Reuse } from "./reuse.js";
 import { type Effect, State } from "./state.js";
 
-/** A transaction or a savepoint, as far as the database is concerned. */
-export interface Nested {
+/** A transaction or savepoint, as far as its session and its gate need to know it. */
+export interface StackedTransaction extends Transaction {
   readonly commands: Commands;
-  /** Whether the library had opened it before the engine came. */
+  readonly signal: AbortSignal | undefined;
+  /** Whether the library had begun it before the engine came. */
   readonly isAdopted: boolean;
+  readonly isInternal: boolean;
+  /** Whether it is on the session's stack, as it is from its BEGIN or SAVEPOINT until it has ended. */
+  readonly isLive: boolean;
   /**
-   * What it is on the server. After DDL on MariaDB, one that the library opened is "nothing": its
-   * statements commit one by one, and a savepoint in it becomes a transaction.
+   * What it is on the server. DDL on MySQL commits an adopted transaction, which is then "nothing":
+   * its statements commit one by one, and a savepoint in it becomes a transaction.
    */
   kind: "transaction" | "savepoint" | "nothing";
+  /** Refuses its statements from now on, so that it can only roll back. */
+  setRollbackOnly(cause: unknown): void;
 }
 
 /** For a step that the library has taken: the dialect does its part, and nothing is sent. */
@@ -34,21 +41,23 @@ interface Doubt {
 
 /**
  * Follows the one transaction on a connection: sends its steps, and learns from the dialect what
- * each statement did to it. Its async methods are called while holding a turn in `queue`.
+ * each statement did to it. Its async methods are called while holding one of its `turns`.
  */
-export class Session<Member extends Nested> {
+export class Session<Stacked extends StackedTransaction = StackedTransaction> {
   readonly dialect: Dialect;
   readonly connection: Connection;
   readonly state = new State();
-  readonly queue = new Queue();
+  readonly turns = new Turns();
   readonly reuse: Reuse;
   /** Whether COMMIT is sent and unanswered. */
   isCommitting = false;
-  follower: Follower | undefined;
-  keeper: Keeper | undefined;
-
+  /** The statement of the body's that has the connection. */
+  running: Statement | undefined;
+  ambient: AmbientLink | undefined;
+  sandbox: SandboxLink | undefined;
   /** The transaction, then its open savepoints. Only the last may run statements. */
-  private readonly stack: Member[] = [];
+  readonly stack: Stacked[] = [];
+
   private doubt: Doubt | undefined;
   /** The statement that is sent and unanswered. */
   private unanswered: string | undefined;
@@ -63,18 +72,13 @@ export class Session<Member extends Nested> {
     this.reuse = new Reuse(isReadOnly);
   }
 
-  get top(): Member | undefined {
+  get top(): Stacked | undefined {
     return this.stack.at(-1);
   }
 
-  /** The transaction and its open savepoints, by depth. */
-  get members(): readonly Member[] {
-    return this.stack;
-  }
-
   /** Takes on what the library has opened, and may have written in. */
-  adopt(member: Member): void {
-    this.stack.push(member);
+  adopt(transaction: Stacked): void {
+    this.stack.push(transaction);
     this.state.noteWork();
   }
 
@@ -102,9 +106,10 @@ export class Session<Member extends Nested> {
       });
   }
 
-  send({ sql, send }: Statement): Promise<unknown> {
-    this.unanswered = sql;
-    return this.connection.call(send);
+  send(statement: Statement): Promise<unknown> {
+    this.running = statement;
+    this.unanswered = statement.sql;
+    return this.connection.call(statement.send);
   }
 
   /** Takes note of the answer to a statement. Gives a promise only if there is more to do. */
@@ -125,30 +130,30 @@ export class Session<Member extends Nested> {
     return effect.canWait ? undefined : this.resolve(this.doubt);
   }
 
-  async open(member: Member): Promise<void> {
+  async open(transaction: Stacked): Promise<void> {
     const { top } = this;
     if (top) {
-      const effect = await this.step(member, "savepoint");
+      const effect = await this.step(transaction, "savepoint");
       const hasNoTransaction = top.kind === "nothing" ? effect !== "open" : effect === "split";
-      if (top.isAdopted && hasNoTransaction) this.leaveAdopted(member);
+      if (top.isAdopted && hasNoTransaction) this.leaveAdopted(transaction);
       else this.expect(effect === "split" ? "unknown" : effect);
     }
-    this.stack.push(member);
-    if (member.kind !== "transaction") return;
+    this.stack.push(transaction);
+    if (transaction.kind !== "transaction") return;
     const isBegun = !top && this.lease.isBegun;
-    await this.step(isBegun ? alreadySent : member, "begin");
+    await this.step(isBegun ? alreadySent : transaction, "begin");
     if (isBegun) this.state.noteWork();
   }
 
   /** Commits a transaction or releases a savepoint. If it throws, `rollBack` must follow. */
-  async commit(member: Member): Promise<void> {
-    if (!this.isOutermost(member)) {
-      if (member.kind === "savepoint") await this.step(member, "release");
+  async commit(transaction: Stacked): Promise<void> {
+    if (!this.isOutermost(transaction)) {
+      if (transaction.kind === "savepoint") await this.step(transaction, "release");
       return;
     }
     this.isCommitting = true;
     try {
-      this.expect(await this.step(member, "commit"));
+      this.expect(await this.step(transaction, "commit"));
     } finally {
       this.isCommitting = false;
     }
@@ -156,32 +161,33 @@ export class Session<Member extends Nested> {
   }
 
   /** Rolls back to a savepoint, or rolls back whatever is open. */
-  async rollBack(member: Member): Promise<void> {
+  async rollBack(transaction: Stacked): Promise<void> {
     const { state, dialect } = this;
-    if (this.isOutermost(member)) {
+    if (this.isOutermost(transaction)) {
       state.apply("rolled back");
       if (this.connection.isClosed || dialect.isIdle?.()) return;
-      state.apply(await this.step(member, "rollback"));
-    } else if (member.kind === "savepoint" && state.isAlive) {
-      const effect = await this.step(member, "rollbackTo");
+      state.apply(await this.step(transaction, "rollback"));
+    } else if (transaction.kind === "savepoint" && state.isAlive) {
+      const effect = await this.step(transaction, "rollbackTo");
       state.apply(effect === "kept" || effect === "unknown" ? `savepoint ${effect}` : "open");
     }
   }
 
   /** Lets nothing more run or commit, from its turn on. */
-  async doom(cause: unknown): Promise<void> {
-    await this.queue.enter();
+  async setRollbackOnly(cause: unknown): Promise<void> {
+    await this.turns.enter();
     await this.catchUp();
     this.state.apply("rolled back", cause);
-    this.queue.leave();
+    this.turns.leave();
   }
 
-  /** Forgets a member that has ended, and the savepoints in it. Gives them all. */
-  remove(member: Member): Member[] {
-    const depth = this.stack.indexOf(member);
+  /** Forgets a transaction that has ended, and the savepoints in it. Gives them all. */
+  remove(transaction: Stacked): Stacked[] {
+    const depth = this.stack.indexOf(transaction);
     // This one stood in for a transaction that DDL had ended.
-    if (depth > 0 && member.kind === "transaction" && !this.connection.isClosed) this.state.reset();
-    return depth < 0 ? [member] : this.stack.splice(depth);
+    if (depth > 0 && transaction.kind === "transaction" && !this.connection.isClosed)
+      this.state.reset();
+    return depth < 0 ? [transaction] : this.stack.splice(depth);
   }
 
   /** Closes the connection. What was in doubt can no longer be learnt. */
@@ -219,9 +225,10 @@ export class Session<Member extends Nested> {
     if (effect !== "split" && effect !== "chained") return;
     // The body has not asked to end, so what follows gets a transaction, and its savepoints, again.
     try {
-      for (const member of stack) {
-        if (member.kind === "savepoint") await this.step(member, "savepoint");
-        if (member.kind === "transaction" && effect === "split") await this.step(member, "begin");
+      for (const transaction of stack) {
+        if (transaction.kind === "savepoint") await this.step(transaction, "savepoint");
+        if (transaction.kind === "transaction" && effect === "split")
+          await this.step(transaction, "begin");
       }
     } catch {
       // The step's error is now the state's cause, and comes with the next refusal.
@@ -229,16 +236,16 @@ export class Session<Member extends Nested> {
   }
 
   /** What the library opened is over and stays so, as it would without tackle. */
-  private leaveAdopted(heir: Member | undefined): void {
-    for (const member of this.stack) if (member.isAdopted) member.kind = "nothing";
+  private leaveAdopted(heir: Stacked | undefined): void {
+    for (const transaction of this.stack) if (transaction.isAdopted) transaction.kind = "nothing";
     if (heir) heir.kind = "transaction";
     if (!heir || !this.stack.includes(heir)) this.state.reset();
   }
 
-  private async step(member: Pick<Nested, "commands">, step: Step): Promise<Effect> {
+  private async step(transaction: Pick<Stacked, "commands">, step: Step): Promise<Effect> {
     const { connection, dialect, state } = this;
     const send = (each: Step): Promise<Effect> =>
-      connection.call(() => dialect.step(each, member.commands, this.options));
+      connection.call(() => dialect.step(each, transaction.commands, this.options));
     try {
       return await send(step);
     } catch (error) {
@@ -264,8 +271,8 @@ export class Session<Member extends Nested> {
     throw new TxAbortedError();
   }
 
-  private isOutermost(member: Member): boolean {
-    return member.kind === "transaction" || member === this.stack[0];
+  private isOutermost(transaction: Stacked): boolean {
+    return transaction.kind === "transaction" || transaction === this.stack[0];
   }
 }
 

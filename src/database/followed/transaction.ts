@@ -5,116 +5,139 @@ import {
 } from "../../core/errors/tx-errors.js";
 import { onAbort } from "../../core/tx/abort.js";
 import { createHooks } from "../../core/tx/hooks.js";
-import type { Keeper } from "../../core/tx/internals.js";
-import type { TxHooks, TxOptions, TxOutcome } from "../../core/tx/tx-types.js";
-import { abort, limitFlows, limitRollback, limitStatements } from "./deadlines.js";
+import type { TxHooks, TxOptions } from "../../core/tx/tx-types.js";
+import type { Failure } from "../nesting/failure.js";
+import type { AmbientLink, SandboxLink } from "../nesting/links.js";
+import { checkNestedOptions } from "../nesting/options.js";
+import { type Ending, Transaction } from "../nesting/transaction.js";
+import { Turns } from "../nesting/turns.js";
+import {
+  abort,
+  limitFlows,
+  limitRollback,
+  limitStatements,
+  savepointWaitLimit,
+} from "./deadlines.js";
 import { Gate } from "./gate.js";
-import type { Commands, Statement } from "./lease.js";
+import type { Commands, Lease, Statement } from "./lease.js";
 import { alreadyComplete } from "./refusals.js";
-import type { Nested, Session } from "./session.js";
+import type { Session, StackedTransaction } from "./session.js";
 import type { Tally } from "./state.js";
 
-export interface Ending {
-  readonly outcome: TxOutcome | "partial" | "unknown";
-  /** Why it did not commit. */
-  readonly error: unknown;
-  readonly rollbackError?: unknown;
-}
-
-export interface Settings {
+export interface TransactionSettings {
   readonly commands: Commands;
   readonly signal?: AbortSignal | undefined;
-  /** The level and the access mode, if they are not the parent's. */
+  /** The isolation level and the access mode. A savepoint has its parent's, except in a sandbox. */
   readonly options?: TxOptions | undefined;
   /** The library has already begun it. */
   readonly isAdopted?: boolean;
-  /** A savepoint of the library's own, whose work never waits for the body. */
+  /** The library has opened this savepoint for a job of its own, which never waits for the body. */
   readonly isInternal?: boolean;
 }
 
-/** A transaction or one of its savepoints, from its beginning to its end. */
-export class Transaction implements Nested {
-  kind: Nested["kind"];
+/** A transaction or one of its savepoints, on a connection whose every statement the engine sees. */
+export class FollowedTransaction extends Transaction implements StackedTransaction {
+  declare readonly parent: FollowedTransaction | undefined;
+  kind: StackedTransaction["kind"];
   readonly commands: Commands;
   readonly signal: AbortSignal | undefined;
-  readonly options: TxOptions;
   readonly isAdopted: boolean;
   readonly isInternal: boolean;
-  readonly depth: number;
   readonly hooks: TxHooks;
-  readonly gate = new Gate(this);
-  /** Set as soon as a commit or a rollback is asked for. */
-  ending: Promise<Ending> | undefined;
+  /** The result of its own commit or rollback, once that is over. */
   ended: Ending | undefined;
 
-  private readonly endListeners: (() => void)[] = [];
+  private readonly options: TxOptions;
+  private readonly gate: Gate;
+  private savepointTurns: Turns | undefined;
   private commitChecks: (() => void)[] | undefined;
-  private before: Tally;
+  private tallyAtBegin: Tally;
 
   constructor(
-    readonly session: Session<Transaction>,
-    readonly parent: Transaction | undefined,
-    settings: Settings,
+    /** For the engine alone. The lint keeps providers away from it. */
+    readonly engineSession: Session<FollowedTransaction>,
+    parent: FollowedTransaction | undefined,
+    settings: TransactionSettings,
   ) {
+    super(parent);
     this.kind = parent ? "savepoint" : "transaction";
     this.commands = settings.commands;
     this.signal = settings.signal;
-    this.options = settings.options ?? parent?.options ?? {};
+    this.options = (parent && !parent.isSandbox ? parent.options : settings.options) ?? {};
     this.isAdopted = settings.isAdopted ?? false;
     this.isInternal = settings.isInternal ?? false;
-    this.depth = parent ? parent.depth + 1 : 0;
+    this.gate = new Gate(engineSession, this);
     this.hooks = createHooks(() =>
-      this.kind === "transaction" || parent?.keeper ? undefined : parent?.hooks,
+      this.kind === "transaction" || parent?.isSandbox ? undefined : parent?.hooks,
     );
-    this.before = session.state.tally;
-    if (this.isAdopted) session.adopt(this);
+    this.tallyAtBegin = engineSession.state.tally;
+    if (this.isAdopted) {
+      engineSession.adopt(this);
+      this.markOpen();
+    }
   }
 
-  get isOpen(): boolean {
-    return this.session.members[this.depth] === this;
+  get lease(): Lease {
+    return this.engineSession.lease;
   }
 
-  /** Of a pinned transaction: what makes each of its savepoints pass for a transaction. */
-  get keeper(): Keeper | undefined {
-    return this.parent ? undefined : this.session.keeper;
+  get ambient(): AmbientLink | undefined {
+    return this.engineSession.ambient;
   }
 
-  /** Whether this, or anything around it, has been asked to end. */
-  get isEnding(): boolean {
-    return this.ending !== undefined || (this.parent?.isEnding ?? false);
+  get isLive(): boolean {
+    return this.engineSession.stack[this.depth] === this;
   }
 
-  /** Has `check` called just before the commit, whoever asks for it. A throw rolls back. */
-  onCommit(check: () => void): void {
+  /** Whether it is the transaction of a sandbox, whose handle stands in for the library's root. */
+  get isSandbox(): boolean {
+    return this.sandbox !== undefined;
+  }
+
+  private get sandbox(): SandboxLink | undefined {
+    return this.parent ? undefined : this.engineSession.sandbox;
+  }
+
+  override onCommit(check: () => void): void {
     (this.commitChecks ??= []).push(check);
   }
 
-  onEnd(listener: () => void): void {
-    this.endListeners.push(listener);
+  setRollbackOnly(cause: unknown): void {
+    this.gate.close(() => new TxAbortedError(cause));
   }
 
-  untilEnd(): Promise<void> {
-    return new Promise((resolve) => this.onEnd(resolve));
+  /** Refuses the options that a savepoint in this cannot honour. */
+  checkSavepointOptions(options: TxOptions): void {
+    if (!this.isSandbox) checkNestedOptions(options, this.options);
   }
 
-  /** Waits until a savepoint may open, and holds the next one back until `ended` resolves. */
-  waitForSavepoints(ended: Promise<unknown>, options: TxOptions = {}): Promise<void> {
-    return this.keeper?.turn(ended, options) ?? this.gate.waitForSavepoints(ended);
-  }
-
-  /** Opens a savepoint, once those before it have ended. */
-  async nest(options: TxOptions): Promise<Transaction> {
+  /** Opens a savepoint, once the earlier ones have ended. */
+  async nest(options: TxOptions): Promise<FollowedTransaction> {
+    this.checkSavepointOptions(options);
     const commands = { name: `tackle_${this.depth + 1}` };
-    const settings = { commands, signal: options.signal, options: this.keeper && options };
-    const savepoint = new Transaction(this.session, this, settings);
+    const savepoint = this.createSavepoint({ commands, signal: options.signal, options });
     await this.waitForSavepoints(savepoint.untilEnd(), options);
     return await savepoint.begin();
   }
 
+  /** The first step of `nest`, for a library that takes the steps itself. */
+  createSavepoint(settings: TransactionSettings): FollowedTransaction {
+    return new FollowedTransaction(this.engineSession, this, settings);
+  }
+
+  /** Waits until no savepoint is open in this, and then holds the next one back until `ended`. */
+  async waitForSavepoints(ended: Promise<unknown>, options: TxOptions = {}): Promise<void> {
+    if (this.sandbox) return this.sandbox.waitForTurn(ended, options);
+    const turns = (this.savepointTurns ??= new Turns(savepointWaitLimit(this.engineSession)));
+    const waiting = turns.enter();
+    if (waiting) await waiting;
+    void ended.then(() => turns.leave());
+  }
+
   async begin(): Promise<this> {
-    const { session, parent, signal } = this;
-    if (signal) this.onEnd(onAbort(signal, () => abort(this, signal.reason)));
-    const waiting = session.queue.enter();
+    const { engineSession: session, parent, signal } = this;
+    if (signal) this.onEnd(onAbort(signal, () => abort(session, this, signal.reason)));
+    const waiting = session.turns.enter();
     if (waiting) await waiting;
     try {
       signal?.throwIfAborted();
@@ -122,50 +145,46 @@ export class Transaction implements Nested {
         await session.catchUp();
         parent.gate.admit();
       }
-      this.before = session.state.tally;
+      this.tallyAtBegin = session.state.tally;
       await session.open(this);
-      if (parent?.keeper) await parent.keeper.afterBegin();
+      if (parent?.sandbox) await parent.sandbox.afterBegin();
       signal?.throwIfAborted();
+      this.markOpen();
       return this;
     } catch (error) {
-      await (this.ending = this.endInRollback(error));
+      await this.endOnce(() => this.endInRollback(error));
       throw error;
     } finally {
-      session.queue.leave();
+      session.turns.leave();
     }
   }
 
   /** Runs a statement of the body's in its turn, or refuses it. */
   run(statement: Statement): Promise<unknown> {
-    return this.keeper ? this.runAlone(statement) : this.gate.run(statement);
-  }
-
-  /** Takes no more statements, and can from now on only roll back. */
-  fail(cause: unknown): void {
-    this.gate.shut(() => new TxAbortedError(cause));
+    return this.isSandbox ? this.runInSavepoint(statement) : this.gate.run(statement);
   }
 
   /** Resolves only if the work is committed, or for a savepoint, released. */
   async commit(): Promise<void> {
-    const { outcome, error } = await (this.ending ??= this.tryCommit());
+    const { outcome, error } = await this.endOnce(() => this.tryCommit());
+    const { state } = this.engineSession;
     if (outcome === "partial") throw new TxPartialCommitError(error);
-    if (outcome === "unknown") throw new TxOutcomeUnknownError(this.session.state.cause ?? error);
+    if (outcome === "unknown") throw new TxOutcomeUnknownError(state.cause ?? error);
     if (outcome === "rolled back") throw error;
   }
 
   /** Resolves only if none of the work is committed. */
   async rollback(cause?: unknown): Promise<void> {
-    const { outcome, error, rollbackError } = await (this.ending ??= this.tryRollback(cause));
+    const { outcome, error, rollbackFailure } = await this.endOnce(() => this.tryRollback(cause));
     if (outcome === "unknown") throw new TxOutcomeUnknownError(error);
-    if (outcome !== "rolled back" && this.session.state.tally.commits > this.before.commits) {
-      throw new TxPartialCommitError(error);
-    }
+    const hasStoredWork = this.engineSession.state.tally.commits > this.tallyAtBegin.commits;
+    if (outcome !== "rolled back" && hasStoredWork) throw new TxPartialCommitError(error);
     // After an abort the connection is soon closed, and that rolls back too.
-    if (rollbackError && !this.signal?.aborted) throw rollbackError;
+    if (rollbackFailure && !this.signal?.aborted) throw rollbackFailure.error;
   }
 
-  /** Runs a statement in a savepoint of its own, so that its failure harms nothing else. */
-  private async runAlone(statement: Statement): Promise<unknown> {
+  /** On a real root, a statement that fails harms no other. In a sandbox it needs a savepoint for that. */
+  private async runInSavepoint(statement: Statement): Promise<unknown> {
     const savepoint = await this.nest({});
     let result: unknown;
     try {
@@ -179,81 +198,82 @@ export class Transaction implements Nested {
   }
 
   private async tryCommit(): Promise<Ending> {
-    const { session } = this;
+    const { engineSession: session, parent } = this;
     let waiting = this.gate.takeTurn();
-    if (waiting) await limitFlows(this, waiting);
+    if (waiting) await limitFlows(session, this, waiting);
     try {
       waiting = session.catchUp();
       if (waiting) await waiting;
       this.signal?.throwIfAborted();
-      if (this.isOpen && this !== session.top) {
+      if (this.isLive && this !== session.top) {
         throw new TxAbortedError(new Error("A savepoint is still open; await it in the body"));
       }
-      if (this.isOpen && session.state.status === "committed") {
-        // The body's own COMMIT leaves nothing to do, unless it has begun another transaction.
+      if (this.isLive && session.state.status === "committed") {
+        // The body has sent COMMIT itself. All that can be left is a transaction that it began after that.
         await session.rollBack(this).catch(() => undefined);
       } else {
         this.commitChecks?.forEach((check) => check());
         this.gate.admit();
-        if (this.parent?.keeper) await this.parent.keeper.beforeCommit();
+        if (parent?.sandbox) await parent.sandbox.beforeCommit();
         await session.commit(this);
       }
-      return await this.end({ outcome: "committed", error: undefined }, alreadyComplete);
+      return await this.end({ outcome: "committed" }, alreadyComplete);
     } catch (error) {
-      limitRollback(this);
+      limitRollback(session, this);
       return await this.endInRollback(error);
     } finally {
-      session.queue.leave();
+      session.turns.leave();
     }
   }
 
   private async tryRollback(cause: unknown): Promise<Ending> {
-    const { session, signal } = this;
+    const { engineSession: session, signal } = this;
     const why: unknown = signal?.aborted ? signal.reason : cause;
-    const waiting = session.queue.enter();
-    limitRollback(this);
+    const waiting = session.turns.enter();
+    limitRollback(session, this);
     if (waiting) {
-      limitStatements(this, why);
+      limitStatements(session, this, why);
       await waiting;
     }
     try {
       return await this.endInRollback(new TxAbortedError(why));
     } finally {
-      session.queue.leave();
+      session.turns.leave();
     }
   }
 
   private async endInRollback(error: unknown): Promise<Ending> {
-    const { session } = this;
-    let rollbackError: unknown;
+    const { engineSession: session } = this;
+    let rollbackFailure: Failure;
     try {
-      if (this.isOpen) await session.catchUp();
-      if (this.isOpen) await session.rollBack(this);
+      if (this.isLive) await session.catchUp();
+      if (this.isLive) await session.rollBack(this);
     } catch (failure) {
-      rollbackError = failure;
+      rollbackFailure = { error: failure };
     }
     const cause = error instanceof TxAbortedError ? error.cause : error;
-    const ending = { outcome: this.outcomeOfRollback(), error, rollbackError };
+    const ending = { outcome: this.outcomeOfRollback(), error, rollbackFailure };
     return this.end(ending, () => new TxAbortedError(cause));
   }
 
   private outcomeOfRollback(): Ending["outcome"] {
-    // A savepoint that outlives what is around it has shared its end.
-    for (let outer = this.parent; outer && !this.isOpen; outer = outer.parent) {
+    // A savepoint that is no longer live was ended by something around it, and shares that outcome.
+    for (let outer = this.parent; outer && !this.isLive; outer = outer.parent) {
       const outcome = outer.ended?.outcome;
       if (outcome) return outcome === "committed" ? "rolled back" : outcome;
     }
-    // The library that opened it tells of no commit by DDL either.
+    // DDL has committed a transaction that the library began. Bare, the library would not say so either.
     if (this.kind === "nothing") return "rolled back";
-    return this.session.state.outcomeSince(this.before);
+    return this.engineSession.state.outcomeSince(this.tallyAtBegin);
   }
 
-  private end(ending: Ending, refuse: () => Error): Ending | Promise<Ending> {
-    const { session } = this;
+  /** Ends this and the savepoints in it. The outermost transaction also gives the connection back. */
+  private end(ending: Ending, refusal: () => Error): Ending | Promise<Ending> {
+    const { engineSession: session } = this;
     this.ended = ending;
-    for (const member of session.remove(this)) {
-      member.gate.shut(refuse);
-      for (const listener of member.endListeners.splice(0)) listener();
+    for (const transaction of session.remove(this)) {
+      transaction.gate.close(refusal);
+      transaction.markEnded(ending);
     }
     if (this.parent) return ending;
     return session.connection.release(session.reuse.isSafe)?.then(() => ending) ?? ending;

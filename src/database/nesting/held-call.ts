@@ -1,86 +1,82 @@
+// A library runs a transaction as `transaction(callback)`, and ends it when the callback settles.
+// `withTx` needs begin, body and end as three steps. So the callback is kept waiting in between.
 import { isThenable } from "../../core/match/attempt.js";
-import type { LibraryBody } from "../checked/library.js";
+import { type Failure, failureOf, ignore } from "./failure.js";
 
-/** What something threw. It is `undefined` if that went well. */
-export type Failure = { readonly error: unknown } | undefined;
+/** What a library's `transaction` calls with its handle, and must wait for. */
+export type HeldCallback = (handle: unknown) => Promise<unknown>;
 
-export const ignore = (): undefined => undefined;
+/**
+ * The usual way is from each of the first four phases to the next.
+ *
+ * | Phase       | Reached when                                              |
+ * | ----------- | --------------------------------------------------------- |
+ * | starting    | the library's `transaction` has been called               |
+ * | held        | the library has called back, and waits for the callback   |
+ * | finishing   | `finish` has let the callback return or throw             |
+ * | ended       | the library's call has settled after that                 |
+ * | ended early | the library's call has settled before `finish`            |
+ *
+ * In any phase the library may also have broken its contract: see `HeldCall.breach`.
+ */
+type CallPhase = "starting" | "held" | "finishing" | "ended" | "ended early";
 
-export function failureOf(work: PromiseLike<unknown>): PromiseLike<Failure> {
-  return work.then(ignore, (error: unknown) => ({ error }));
+/** The ways in which a library, or a wrapper of its `transaction`, can break its contract. */
+export type Breach = "gave no promise" | "called back twice" | "did not call back" | "did not wait";
+
+export interface HeldCallPlan<Handle> {
+  /** Calls the library's `transaction` with the callback. */
+  start(callback: HeldCallback): unknown;
+  /** Uses the handle before anyone else gets it. */
+  prepare(handle: Handle): Promise<unknown>;
+  /** Makes the error for a breach, in the words of the library's provider. */
+  errorFor(breach: Breach): Error;
+  /** For a savepoint, the call around it. If that ends early, the library may never settle this one. */
+  readonly outer?: HeldCall<Handle> | undefined;
 }
 
-export function misuse(what: string, mend: string): TypeError {
-  return new TypeError(`A checked provider's ${what}; ${mend}`);
-}
-
-export function notAsync(name: string): TypeError {
-  const mend = "return the library's, and note that a synchronous driver cannot be used";
-  return misuse(`${name}() gave no promise`, mend);
-}
-
-/** One call of a library's `transaction(body)`, which is held open until `finish`. */
-export class Call<Handle> {
-  /** Gives the handle, once `prepare` has used it. */
+/** One call of a library's `transaction(callback)`, which is held open until `finish`. */
+export class HeldCall<Handle> {
+  /** Gives the handle, once the plan's `prepare` has used it. */
   readonly opened: Promise<Handle>;
-  /** Resolves when the library's call has ended. */
+  /** Resolves when the library's call has settled, with its failure if it had one. */
   readonly ended: Promise<Failure>;
-  /** Why the library's call ended before `finish`, if it did. */
-  early: Failure;
-  /** How the library broke its contract, after which its word proves nothing. */
-  fault: Error | undefined;
-  /** What the body returned. A wrapper of the library's transaction may read it. */
+  /** Why the library's call ended early, if it did. */
+  earlyEnd: Failure;
+  /** How the library broke its contract, if it did. From then on its word proves nothing. */
+  breach: Error | undefined;
+  /** What the callback returns: the body's value, which a wrapper of the library's may read. */
   value: unknown;
 
-  /** Rejects if it ends early. A library may then leave statements and savepoints waiting for ever. */
+  private phase: CallPhase = "starting";
+  private hasCalledBack = false;
+  /** What the callback throws, once `finish` has been called. */
+  private failure: Failure;
+  /** Rejects at an early end, after which a library may leave its statements waiting for ever. */
   private readonly lost: Promise<never>;
-  private isEntered = false;
-  private isFinished = false;
-  private leave: (failure: Failure) => void = ignore;
+  private rejectLost!: (error: unknown) => void;
+  private settleOpened!: (prepared: Promise<unknown>) => void;
+  private settleCallback: (failure: Failure) => void = ignore;
   private readonly jobs: (() => void)[] = [];
   private wake: (value: undefined) => void = ignore;
 
-  constructor(
-    start: (body: LibraryBody) => unknown,
-    prepare: (handle: Handle) => Promise<void>,
-    outer: Call<Handle> | undefined,
-  ) {
-    let open: (prepared: Promise<Handle>) => void;
-    let lose: (error: unknown) => void;
-    this.lost = new Promise((_resolve, reject) => (lose = reject));
-    this.opened = this.unlessLost(
-      new Promise((resolve, reject) => {
-        open = (prepared) => void prepared.then(resolve, reject);
-      }),
-    );
-
-    const body: LibraryBody = (handle) => {
-      if (this.isEntered) return this.refuseAnother();
-      // The caller has its error already, and an empty transaction does no harm.
-      if (this.early) return Promise.resolve();
-      const held = this.hold();
-      open(
-        prepare(handle as Handle).then(() => {
-          if (this.fault) throw this.fault;
-          return handle as Handle;
-        }),
-      );
-      return held;
-    };
+  constructor(private readonly plan: HeldCallPlan<Handle>) {
+    // V8 keeps a function that is assigned straight to a property, and all that it holds, until a
+    // full garbage collection. So here and below, each function gets a local name first.
+    this.lost = new Promise((_resolve, reject) => (this.rejectLost = reject));
+    const prepared = new Promise((resolve, reject) => {
+      const settle = (preparing: Promise<unknown>): void => void preparing.then(resolve, reject);
+      this.settleOpened = settle;
+    });
+    this.opened = this.unlessLost(prepared as Promise<Handle>);
 
     const started = new Promise((resolve) => {
-      const returned = start(body);
-      if (!isThenable(returned)) throw (this.fault = notAsync("transaction"));
+      const returned = plan.start((handle) => this.onCallback(handle as Handle));
+      if (!isThenable(returned)) throw (this.breach = plan.errorFor("gave no promise"));
       resolve(returned);
     });
-    this.ended = Promise.resolve(failureOf(outer ? outer.unlessLost(started) : started)).then(
-      (failure) => {
-        if (this.isFinished) return failure;
-        this.early = failure ?? { error: (this.fault ??= this.skippedBody()) };
-        lose(this.early.error);
-        return failure;
-      },
-    );
+    const settled = failureOf(plan.outer?.unlessLost(started) ?? started);
+    this.ended = Promise.resolve(settled).then((failure) => this.onSettled(failure));
   }
 
   /** Runs `work` in the async context of the library's callback, where it may keep its transaction. */
@@ -97,49 +93,75 @@ export class Call<Handle> {
     });
   }
 
+  /** Settles as `work` does, unless the library's call ends early. */
   unlessLost<Value>(work: Promise<Value>): Promise<Value> {
     return Promise.race([work, this.lost]);
   }
 
-  /** Lets the library commit, or with a failure roll back. */
+  /** Lets the callback return, so that the library commits; or throw, so that it rolls back. */
   finish(failure: Failure): Promise<Failure> {
-    this.isFinished = true;
-    this.leave(failure);
+    if (this.phase === "starting" || this.phase === "held") this.phase = "finishing";
+    this.failure = failure;
+    this.settleCallback(failure);
     return this.ended;
   }
 
-  private hold(): Promise<void> {
-    this.isEntered = true;
-    this.listen();
-    const held = new Promise<void>((resolve, reject) => {
-      // V8 keeps a function that is assigned straight to a property, and all that it holds, until a
-      // full garbage collection.
-      const leave = (failure: Failure): void =>
-        failure ? reject(failure.error) : resolve(this.value as undefined);
-      this.leave = leave;
+  private onCallback(handle: Handle): Promise<unknown> {
+    if (this.hasCalledBack) {
+      return quietRejection((this.breach ??= this.plan.errorFor("called back twice")));
+    }
+    // The caller has its error already, and an empty transaction does no harm.
+    if (this.phase === "ended early") return Promise.resolve();
+    // The caller has given up while the library was still opening.
+    if (this.failure) return quietRejection(this.failure.error);
+
+    this.hasCalledBack = true;
+    this.phase = "held";
+    const held = this.hold();
+    const prepared = this.plan.prepare(handle).then(() => {
+      if (this.breach) throw this.breach;
+      return handle;
+    });
+    this.settleOpened(prepared);
+    return held;
+  }
+
+  private onSettled(failure: Failure): Failure {
+    if (this.phase === "finishing") {
+      this.phase = "ended";
+      return failure;
+    }
+    const breach = this.hasCalledBack ? "did not wait" : "did not call back";
+    this.phase = "ended early";
+    this.earlyEnd = failure ?? { error: (this.breach ??= this.plan.errorFor(breach)) };
+    this.rejectLost(this.earlyEnd.error);
+    return failure;
+  }
+
+  private hold(): Promise<unknown> {
+    this.runJobsWhenWoken();
+    const held = new Promise((resolve, reject) => {
+      const settle = (failure: Failure): void =>
+        failure ? reject(failure.error) : resolve(this.value);
+      this.settleCallback = settle;
     });
     // A library that does not wait would leave the rejection unhandled.
     held.catch(ignore);
     return held;
   }
 
-  private listen(): void {
+  /** A promise's reaction runs in the async context in which it was added: here, the callback's. */
+  private runJobsWhenWoken(): void {
     void new Promise<undefined>((resolve) => (this.wake = resolve)).then(() => {
-      this.listen();
+      this.runJobsWhenWoken();
       for (const job of this.jobs.splice(0)) job();
     });
   }
+}
 
-  private refuseAnother(): Promise<void> {
-    this.fault ??= misuse("transaction() called its body twice", "leave retrying to withTx");
-    const refusal = Promise.reject(this.fault);
-    refusal.catch(ignore);
-    return refusal;
-  }
-
-  private skippedBody(): Error {
-    return this.isEntered
-      ? misuse("transaction() did not wait for its body", "await it before the commit")
-      : misuse("transaction() ended without calling its body", "pass that on to the library");
-  }
+/** A rejected promise that does not count as unhandled if the library ignores it. */
+function quietRejection(error: unknown): Promise<never> {
+  const rejected = Promise.reject(error);
+  rejected.catch(ignore);
+  return rejected;
 }

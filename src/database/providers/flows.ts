@@ -1,5 +1,5 @@
 import type { Readable, Writable } from "node:stream";
-import type { Flow } from "../followed/lease.js";
+import type { Flow } from "../followed/engine.js";
 
 /** The flow of a stream of rows. */
 export function flowOf(stream: Readable): Flow {

@@ -1,7 +1,6 @@
 // What the handles of pg and mysql2 share: each passes for the driver's own connection.
 import type { EventEmitter } from "node:events";
-import { bindCallback, transactionKey } from "../followed/engine.js";
-import type { Transaction } from "../followed/transaction.js";
+import { bindCallback, type FollowedTransaction, transactionKey } from "../followed/engine.js";
 import { isObject, read } from "../../core/errors/inspect.js";
 
 export type Method = (...args: unknown[]) => unknown;
@@ -26,10 +25,10 @@ const relayedKey = Symbol("relayed");
 
 /** Handles have no private members, as users put a `Proxy` around a driver's connection. */
 export class DriverHandle {
-  readonly [transactionKey]: Transaction;
+  readonly [transactionKey]: FollowedTransaction;
   [relayedKey]: Set<string> | undefined;
 
-  constructor(transaction: Transaction) {
+  constructor(transaction: FollowedTransaction) {
     this[transactionKey] = transaction;
   }
 
@@ -50,7 +49,7 @@ export class DriverHandle {
 function relay(handle: DriverHandle, event: string): void {
   const transaction = handle[transactionKey];
   const relayed = (handle[relayedKey] ??= new Set());
-  if (!transaction.isOpen || relayed.has(event)) return;
+  if (!transaction.isLive || relayed.has(event)) return;
   relayed.add(event);
   const emitter = handle as unknown as EventEmitter;
   const listener = bindCallback(transaction, (...args: unknown[]) => {
@@ -62,7 +61,7 @@ function relay(handle: DriverHandle, event: string): void {
 }
 
 export function connectionOf(handle: DriverHandle): unknown {
-  return handle[transactionKey].session.lease.connection;
+  return handle[transactionKey].lease.connection;
 }
 
 export function addMembers(prototype: DriverHandle, members: Members): void {

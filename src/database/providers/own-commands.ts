@@ -1,8 +1,10 @@
 // The statements with which a library begins and ends a transaction of its own.
-import type { Lease } from "../followed/lease.js";
-import { beginOn } from "../followed/engine.js";
-import type { Transaction } from "../followed/transaction.js";
-import { withoutPreamble } from "../followed/dialects/sql-text.js";
+import {
+  beginOn,
+  type FollowedTransaction,
+  type Lease,
+  withoutPreamble,
+} from "../followed/engine.js";
 import type { TxOptions } from "../../core/tx/tx-types.js";
 
 export type Send = (sql: string) => Promise<unknown>;
@@ -30,7 +32,7 @@ export function beginAs(
   send: Send | undefined,
   lease: Lease,
   options: TxOptions,
-): Promise<Transaction> {
+): Promise<FollowedTransaction> {
   if (!send || !isWorthSending(texts, lease, options)) return beginOn(lease, options);
   return beginOn({ ...lease, commands: { name: "", send: beginningWith(texts, send) } }, options);
 }

@@ -2,17 +2,18 @@
 // The library gets a stand-in for a connection. Its BEGIN and ROLLBACK become the engine's, but its
 // COMMIT is held back until its whole call has ended, as a wrapper may still write or throw.
 // If a wrapper or a driver gets around the stand-in, the call is handed over to a checked provider.
-import type { LibraryBody, Start } from "../checked/library.js";
-import type { Lease } from "../followed/lease.js";
-import { txOf } from "../followed/engine.js";
-import type { Transaction } from "../followed/transaction.js";
+import type { Start } from "../checked/engine.js";
+import type { HeldCallback } from "../nesting/held-call.js";
+import { type FollowedTransaction, followedTx, type Lease } from "../followed/engine.js";
 import { TxAbortedError } from "../../core/errors/tx-errors.js";
-import { reportStray } from "../../core/match/observers.js";
-import { holds } from "../../core/match/walk.js";
+import { reportLateFailure } from "../../core/tx/late-failures.js";
 import { onAbort } from "../../core/tx/abort.js";
 import { txContextOf } from "../../core/tx/context.js";
 import { internalsKey, runBody, type WithInternals } from "../../core/tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../../core/tx/tx-types.js";
+import { ignore } from "../nesting/failure.js";
+import type { EngineTxInternals } from "../nesting/links.js";
+import { realClock, timeLimits } from "../nesting/time-limits.js";
 import { beginAs, commandIn, type Send } from "./own-commands.js";
 
 type Task = () => unknown;
@@ -24,9 +25,9 @@ export interface Call<Given, Handle> {
   start(callback: (given: Given) => Promise<unknown>): PromiseLike<unknown>;
   /** Where that which the callback was given runs its statements. */
   placeOf(given: Given): Place | Promise<Place>;
-  handleOf(given: Given, transaction: Transaction): Handle;
+  handleOf(given: Given, transaction: FollowedTransaction): Handle;
   /** Resolves when the statements that the body started and did not await have arrived. */
-  readonly afterBody?: (transaction: Transaction) => Promise<unknown>;
+  readonly afterBody?: (transaction: FollowedTransaction) => Promise<unknown>;
   /** Absent for a savepoint, which must be on its transaction's connection. */
   readonly checked?: Checked<Handle> | undefined;
 }
@@ -39,14 +40,7 @@ interface Loan {
   readonly send: Send | undefined;
 }
 
-/** Milliseconds for which COMMIT is held back. A wrapper may be waiting for its connection or locks. */
-const patience = 1000;
-
-// Under a test's fake timers, such a wrapper would wait for ever.
-const { setTimeout, clearTimeout } = globalThis;
-
 const done = Promise.resolve();
-const ignore = (): undefined => undefined;
 
 export class OwnTransaction {
   /** Whether the library has asked to roll back. After an abort, nobody waits for what it asks. */
@@ -64,7 +58,7 @@ export class OwnTransaction {
   /** `transaction` is given for a savepoint, which the engine has opened already. */
   constructor(
     private readonly options: TxOptions,
-    public transaction?: Transaction,
+    public transaction?: FollowedTransaction,
   ) {}
 
   get isOpening(): boolean {
@@ -80,7 +74,7 @@ export class OwnTransaction {
   }
 
   /** The transaction, for a statement that must not run without one. */
-  begun(): Transaction {
+  begun(): FollowedTransaction {
     if (!this.transaction) throw new TxAbortedError(this.failure?.error);
     return this.transaction;
   }
@@ -127,7 +121,7 @@ export class OwnTransaction {
     const { signal } = this.options;
     return new Promise((opened, failed) => {
       let hasStarted = false;
-      let checkedBody: LibraryBody | undefined;
+      let checkedBody: HeldCallback | undefined;
 
       const callback = async (given: Given): Promise<unknown> => {
         if (checkedBody) return checkedBody(given);
@@ -143,7 +137,7 @@ export class OwnTransaction {
         throw (this.failure ??= { error: outOfReach() }).error;
       };
 
-      const follow = async (given: Given, transaction: Transaction): Promise<unknown> => {
+      const follow = async (given: Given, transaction: FollowedTransaction): Promise<unknown> => {
         const handle = call.handleOf(given, transaction);
         this.phase = "body";
         const after = call.afterBody?.bind(undefined, transaction);
@@ -238,8 +232,9 @@ export class OwnTransaction {
     // The verdict is kept for `Tx`, which calls a failure after a commit a partial commit.
     const end = (): unknown =>
       this.failure ? this.rollBack() : transaction.commit().catch(ignore);
-    const timer = setTimeout(end, patience);
-    transaction.onEnd(() => clearTimeout(timer));
+    // Under a test's fake timers, a wrapper that waits for the COMMIT would wait for ever.
+    const timer = realClock.setTimeout(end, timeLimits.wrapperAfterBody);
+    transaction.onEnd(() => realClock.clearTimeout(timer));
   }
 
   /** Its verdict is kept for `Tx.rollback`, where no library can wrap or drop it. */
@@ -261,11 +256,11 @@ export class OwnTransaction {
 
 /** The engine's `Tx`, whose body runs by way of `through`. */
 function txAround<Handle>(
-  transaction: Transaction,
+  transaction: FollowedTransaction,
   handle: Handle,
   through: (body: Task) => Promise<unknown>,
-): WithInternals<Tx<Handle>> {
-  const tx = txOf(transaction, handle);
+): WithInternals<Tx<Handle>, EngineTxInternals> {
+  const tx = followedTx(transaction, handle);
   let running: Promise<unknown> | undefined;
   const run = (body: Task): Promise<unknown> => (running = through(() => runBody(tx, body)));
   const fail = (error: unknown): Promise<never> =>
@@ -284,9 +279,7 @@ function txAround<Handle>(
 
 /** The failure of a body whose caller has gone is news, unless it only echoes why. */
 function leaveBehind(body: Promise<unknown>, reason: unknown): void {
-  body.catch((error: unknown) => {
-    if (!holds(error, reason)) reportStray("an ended transaction's body", error);
-  });
+  body.catch((error: unknown) => reportLateFailure("an ended transaction's body", error, reason));
 }
 
 function outOfReach(): Error {

@@ -1,12 +1,18 @@
-import type { Lease } from "../followed/lease.js";
-import { beginInside, beginOn, retryable, transactionOf, txOf } from "../followed/engine.js";
-import type { Transaction } from "../followed/transaction.js";
+import {
+  beginOn,
+  type FollowedTransaction,
+  followedTx,
+  type Lease,
+  transactionOf,
+} from "../followed/engine.js";
+import type { EngineProviderInternals } from "../nesting/links.js";
+import { retryable } from "../nesting/retryable.js";
 import { invalid } from "../../core/errors/invalid-parameter-error.js";
 import { currentHandleOf } from "../../core/tx/context.js";
 import {
-  type Internals,
   internalsKey,
   internalsOf,
+  type RootInternals,
   type WithInternals,
 } from "../../core/tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../../core/tx/tx-types.js";
@@ -18,32 +24,36 @@ export interface Library<Handle, Root> {
   /** The driver's pool, which the program may use with callbacks too. */
   readonly pool?: unknown;
   /** The transaction that `root` belongs to, if it is a handle. By default, the one it carries. */
-  readonly parentOf?: (root: Root) => Transaction | undefined;
+  readonly parentOf?: (root: Root) => FollowedTransaction | undefined;
   /** Begins a transaction on `db`. Absent if `root` is itself a handle. */
   readonly begin: ((db: Root, options: TxOptions) => Promise<Tx<Handle>>) | undefined;
   /** Gives the `Tx` of a savepoint that has been opened on the handle `db`. */
-  nest(db: Root, savepoint: Transaction, options: TxOptions): Tx<Handle> | Promise<Tx<Handle>>;
+  nest(
+    db: Root,
+    savepoint: FollowedTransaction,
+    options: TxOptions,
+  ): Tx<Handle> | Promise<Tx<Handle>>;
   savepoints(handle: Handle): TxProvider<Handle>;
 }
 
 export function provideThrough<Handle, Root>(
   library: Library<Handle, Root>,
-): WithInternals<TxProvider<Handle, Root>> {
+): WithInternals<TxProvider<Handle, Root>, EngineProviderInternals> {
   const { root, pool, parentOf = transactionOf } = library;
 
   async function begin(options: TxOptions): Promise<Tx<Handle>> {
     // `root` may be `store.db`, which stands for a handle at times.
     const db = currentHandleOf(root);
     const parent = parentOf(db);
-    if (parent) return await library.nest(db, await beginInside(parent, options), options);
+    if (parent) return await library.nest(db, await parent.nest(options), options);
     if (!library.begin) throw foreignHandle(root);
     return await library.begin(db, options);
   }
 
   const savepoints = (handle: Handle): TxProvider<Handle> => library.savepoints(handle);
   // Only `store.db` has internals of its own, with which a retry stays in its sandbox.
-  const internals: Internals = {
-    ...internalsOf(root as object),
+  const internals: EngineProviderInternals = {
+    ...internalsOf<RootInternals>(root as object),
     onSocket: (listener) => onSocket(pool, listener),
   };
   return { begin, retryable, root, savepoints, [internalsKey]: internals };
@@ -56,13 +66,13 @@ export interface Driver<Handle, Root> extends Pick<
 > {
   /** Takes a connection from the pool. Absent if `root` is itself a handle. */
   readonly lend: (() => Promise<Lease>) | undefined;
-  bind(transaction: Transaction): { readonly handle: Handle };
+  bind(transaction: FollowedTransaction): { readonly handle: Handle };
 }
 
 export function provide<Handle, Root>(driver: Driver<Handle, Root>): TxProvider<Handle, Root> {
   const { lend } = driver;
-  const txOn = (transaction: Transaction): Tx<Handle> =>
-    txOf(transaction, driver.bind(transaction).handle);
+  const txOn = (transaction: FollowedTransaction): Tx<Handle> =>
+    followedTx(transaction, driver.bind(transaction).handle);
   return provideThrough({
     ...driver,
     begin: lend && (async (_pool, options) => txOn(await beginOn(await lend(), options))),

@@ -1,6 +1,6 @@
 import { read } from "../../../core/errors/inspect.js";
-import type { Pinned } from "../../../core/tx/internals.js";
 import type { IsolationLevel, TxOptions } from "../../../core/tx/tx-types.js";
+import type { SandboxConnection } from "../../nesting/links.js";
 import type { Commands, Step } from "../lease.js";
 import type { Effect } from "../state.js";
 
@@ -19,7 +19,7 @@ export interface Question {
 /** What the engine needs to know about one database and its driver, for one transaction. */
 export interface Dialect {
   /** Absent, as `query` is, if the driver is not known. Then `readOnly` is refused. */
-  readonly database?: Pinned["database"];
+  readonly database?: SandboxConnection["database"];
   readonly isolationLevels: readonly IsolationLevel[];
   /** Whether the database outlives the connection. */
   readonly isServer: boolean;

@@ -1,9 +1,15 @@
 import { type SQL, sql } from "drizzle-orm";
-import type { LibraryBody, Start } from "../../checked/library.js";
+import {
+  isAmbientHandle,
+  isCheckedHandle,
+  provideOn,
+  queriesThrough,
+  savepoints,
+  type Start,
+  tagRefusesLate,
+} from "../../checked/engine.js";
+import type { HeldCallback } from "../../nesting/held-call.js";
 import { standardLevels } from "../../nesting/options.js";
-import { tagRefusesLate } from "../../checked/postgres-js.js";
-import { isAmbientHandle, isCheckedHandle, provideOn, savepoints } from "../../checked/provider.js";
-import { queriesThrough } from "../../checked/queries.js";
 import { isObject, read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
@@ -14,7 +20,7 @@ const ownKey = Symbol.for("tackle.drizzle.transaction");
 
 /** A database or a transaction. Those for SQLite have `run` in place of `execute`. */
 interface Database {
-  transaction: (this: Database, body: LibraryBody, config?: object) => unknown;
+  transaction: (this: Database, body: HeldCallback, config?: object) => unknown;
   [ownKey]?: Database["transaction"];
   $cache?: unknown;
   execute?(query: SQL): unknown;
@@ -40,7 +46,7 @@ export function checkedDrizzle(root: unknown, start?: Start): TxProvider<unknown
     hasReadOnly: takesConfig,
     transaction(body, options) {
       const session = read(db, "session");
-      const onOwnConnection: LibraryBody = (handle) => {
+      const onOwnConnection: HeldCallback = (handle) => {
         // A server lets a second BEGIN join the first transaction, where SQLite refuses it.
         const isShared = !isSqlite && session !== undefined && read(handle, "session") === session;
         const mend = "build it on a pool; a lone client is shared with other work";
@@ -76,7 +82,7 @@ function adopt(outer: Database, made: unknown): unknown {
   return handle;
 }
 
-function nested(this: Database, body: LibraryBody, config?: object): unknown {
+function nested(this: Database, body: HeldCallback, config?: object): unknown {
   if (!isAmbientHandle(this)) return this[ownKey]?.(body, config);
   return withTx(savepoints(this), (inner) => body(inner), {
     isolationLevel: read(config, "isolationLevel") as TxOptions["isolationLevel"],

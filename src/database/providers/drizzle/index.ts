@@ -1,6 +1,5 @@
-import { isCheckedHandle } from "../../checked/provider.js";
-import { transactionOf } from "../../followed/engine.js";
-import type { Lease } from "../../followed/lease.js";
+import { isCheckedHandle } from "../../checked/engine.js";
+import { type Lease, transactionOf } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxOptions, TxProvider } from "../../../core/tx/tx-types.js";

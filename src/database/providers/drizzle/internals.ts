@@ -1,9 +1,12 @@
 // Drizzle builds each handle itself, on a stand-in for a connection. This takes from beyond its
 // documented API only that a database runs its statements on `session.client`.
-import { isCheckedHandle } from "../../checked/provider.js";
-import { type MysqlConnection, query } from "../../followed/dialects/mysql/driver.js";
-import type { Lease } from "../../followed/lease.js";
-import type { Transaction } from "../../followed/transaction.js";
+import { isCheckedHandle } from "../../checked/engine.js";
+import {
+  type FollowedTransaction,
+  type Lease,
+  type MysqlConnection,
+  query,
+} from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import type { Tx, TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
 import type { Send } from "../own-commands.js";
@@ -64,12 +67,12 @@ export function begin(
 /** Drizzle's savepoints share their transaction's session. Ours need one each, to be told apart. */
 export function nest(
   outer: Database,
-  savepoint: Transaction,
+  savepoint: FollowedTransaction,
   options: TxOptions,
   nested: Nested,
 ): Promise<Tx<Database>> {
   const own = new OwnTransaction(options, savepoint);
-  const client = new StandIn(own, savepoint.session.lease, (sql) => {
+  const client = new StandIn(own, savepoint.lease, (sql) => {
     const step = own.isInBody ? undefined : /^(release |rollback to )?savepoint sp\d+$/.exec(sql);
     if (!step) return undefined;
     return step[1] === "rollback to " ? own.rollBack() : Promise.resolve();

@@ -1,5 +1,4 @@
-import type { Lease } from "../../followed/lease.js";
-import { transactionKey } from "../../followed/engine.js";
+import { type Lease, transactionKey } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { Mysql2Handle } from "../mysql2/handle.js";
 import type { OwnTransaction } from "../own-transaction.js";

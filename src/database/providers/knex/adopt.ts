@@ -1,9 +1,12 @@
 // Puts the engine in charge of a transaction that knex has begun.
 import type { Knex } from "knex";
-import { beginOn, transactionOf } from "../../followed/engine.js";
-import { alreadyComplete } from "../../followed/refusals.js";
-import { Session } from "../../followed/session.js";
-import { Transaction } from "../../followed/transaction.js";
+import {
+  adoptOn,
+  alreadyComplete,
+  beginOn,
+  type FollowedTransaction,
+  transactionOf,
+} from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import type { TxOptions } from "../../../core/tx/tx-types.js";
 import { commandsOf, copyOf } from "./commands.js";
@@ -18,7 +21,7 @@ import { leaseOf } from "./lease.js";
 import { followSavepoints } from "./savepoints.js";
 
 /** The engine's transaction for a handle. One that knex opened is adopted, with those around it. */
-export async function adopt(handle: Knex.Transaction): Promise<Transaction> {
+export async function adopt(handle: Knex.Transaction): Promise<FollowedTransaction> {
   const client = handle.client as Client;
   const connection = await client.acquireConnection();
   const known = transactionOf(client);
@@ -33,7 +36,7 @@ export async function adoptAsOwn(
   handle: Knex.Transaction,
   options: TxOptions,
   mode: object,
-): Promise<Transaction> {
+): Promise<FollowedTransaction> {
   const client = handle.client as Client;
   if (!client.transacting) {
     throw new Error("db.transaction gave no transaction; pass a real knex instance");
@@ -56,15 +59,14 @@ function adoptOne(
   own: KnexTransaction,
   connection: Connection,
   handle = own.transactor,
-): Transaction {
+): FollowedTransaction {
   const known = transactionOf(own.trxClient);
   if (known) return known;
   const parent = own.outerTx ? adoptOne(own.outerTx, connection) : undefined;
   const commands = commandsOf(copyOf(own), own.trxClient, connection);
-  const session =
-    parent?.session ??
-    new Session<Transaction>(leaseOf(own.client, connection, commands), {}, own.readOnly);
-  const transaction = new Transaction(session, parent, { commands, isAdopted: true });
+  const transaction = parent
+    ? parent.createSavepoint({ commands, isAdopted: true })
+    : adoptOn(leaseOf(own.client, connection, commands), { readOnly: own.readOnly });
   follow(own, connection, transaction, handle);
   return transaction;
 }
@@ -72,7 +74,7 @@ function adoptOne(
 function follow(
   own: KnexTransaction,
   connection: Connection,
-  transaction: Transaction,
+  transaction: FollowedTransaction,
   handle: Knex.Transaction | undefined,
 ): void {
   // A savepoint that knex has already opened or queued comes first.

@@ -1,5 +1,4 @@
-import { isCommit } from "../../followed/dialects/sql-text.js";
-import type { Commands, Step } from "../../followed/lease.js";
+import { type Commands, isCommit, type Step } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import {
   type Client,

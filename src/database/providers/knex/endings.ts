@@ -1,4 +1,4 @@
-import type { Transaction } from "../../followed/transaction.js";
+import type { FollowedTransaction } from "../../followed/engine.js";
 import { TxAbortedError } from "../../../core/errors/tx-errors.js";
 import { reportStray } from "../../../core/match/observers.js";
 import { holds } from "../../../core/match/walk.js";
@@ -10,7 +10,11 @@ import { followStatements } from "./statements.js";
 export type Settle = (isResolved: boolean, value: unknown) => void;
 
 /** A handle's `commit()`. Its failure goes to `settle` too, so its promise need not be awaited. */
-export function commit(transaction: Transaction, value: unknown, settle: Settle): Promise<void> {
+export function commit(
+  transaction: FollowedTransaction,
+  value: unknown,
+  settle: Settle,
+): Promise<void> {
   const committed = transaction.commit();
   committed.then(
     () => settle(true, value),
@@ -21,7 +25,7 @@ export function commit(transaction: Transaction, value: unknown, settle: Settle)
 
 /** A handle's `rollback()`, which never rejects. With `isQuiet`, knex counts it as a success. */
 export function rollback(
-  transaction: Transaction,
+  transaction: FollowedTransaction,
   error: unknown,
   isQuiet: boolean,
   settle: Settle,
@@ -40,7 +44,7 @@ export function rollback(
 export function takeOver(
   own: KnexTransaction,
   connection: Connection,
-  transaction: Transaction,
+  transaction: FollowedTransaction,
   caller: { readonly hasThrown: boolean } | undefined,
 ): void {
   let settledWith: { readonly value: unknown } | undefined;

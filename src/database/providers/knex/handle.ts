@@ -1,5 +1,5 @@
 import type { Knex } from "knex";
-import type { Transaction } from "../../followed/transaction.js";
+import type { FollowedTransaction } from "../../followed/engine.js";
 import { commit, rollback, type Settle } from "./endings.js";
 import {
   type Client,
@@ -54,7 +54,7 @@ export function createHandle(
 }
 
 /** Gives a handle its ways to end. The result settles `executionPromise`, if those have not. */
-export function addEndings(handle: Knex.Transaction, transaction: Transaction): Settle {
+export function addEndings(handle: Knex.Transaction, transaction: FollowedTransaction): Settle {
   let settle!: Settle;
   const executionPromise = new Promise((resolve, reject) => {
     settle = (isResolved, value) => (isResolved ? resolve(value) : reject(value));

@@ -2,7 +2,7 @@
 import type { EventEmitter } from "node:events";
 import type { Readable } from "node:stream";
 import type { Knex } from "knex";
-import type { Step } from "../../followed/lease.js";
+import type { Step } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 
 export type Callback = (handle: Knex.Transaction) => unknown;

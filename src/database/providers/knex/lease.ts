@@ -1,4 +1,4 @@
-import type { Commands, Lease } from "../../followed/lease.js";
+import type { Commands, Lease } from "../../followed/engine.js";
 import { read, show } from "../../../core/errors/inspect.js";
 import type { Client, Connection } from "./internals.js";
 

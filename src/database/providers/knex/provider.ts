@@ -1,9 +1,16 @@
 import type { Knex } from "knex";
-import { beginOn, checkInside, retryable, txOf } from "../../followed/engine.js";
+import { beginOn, followedTx } from "../../followed/engine.js";
+import type { EngineProviderInternals } from "../../nesting/links.js";
+import { retryable } from "../../nesting/retryable.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import { currentHandleOf } from "../../../core/tx/context.js";
-import { internalsKey, internalsOf, type WithInternals } from "../../../core/tx/internals.js";
+import {
+  internalsKey,
+  internalsOf,
+  type RootInternals,
+  type WithInternals,
+} from "../../../core/tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
 import { borrow } from "../borrow.js";
 import { adopt } from "./adopt.js";
@@ -44,7 +51,7 @@ export function useKnex(db: Knex): TxProvider<Knex.Transaction, Knex> {
   if (typeof db !== "function" || typeof read(db, "transaction") !== "function") {
     throw invalid("db", db, "pass a knex instance or transaction");
   }
-  const provider: WithInternals<TxProvider<Knex.Transaction, Knex>> = {
+  const provider: WithInternals<TxProvider<Knex.Transaction, Knex>, EngineProviderInternals> = {
     begin(options) {
       const current = currentHandleOf(db) as Knex.Transaction;
       return current.isTransaction ? savepoint(current, options) : begin(current, options);
@@ -53,7 +60,7 @@ export function useKnex(db: Knex): TxProvider<Knex.Transaction, Knex> {
     root: db,
     savepoints: useKnex,
     [internalsKey]: {
-      ...internalsOf(db),
+      ...internalsOf<RootInternals>(db),
       onSocket: (listener) => onSocket(db.client as Client, listener),
     },
   };
@@ -115,14 +122,14 @@ async function open(
   followStatements(client, connection, transaction);
   followSavepoints(client, transaction, handle);
   const settle = addEndings(handle, transaction);
-  return txOf(transaction, handle, (result) =>
+  return followedTx(transaction, handle, (result) =>
     result.failed ? settle(false, result.error) : settle(true, result.response),
   );
 }
 
 async function savepoint(db: Knex.Transaction, options: TxOptions): Promise<Tx<Knex.Transaction>> {
   const isFromHost = isCalling;
-  checkInside(await adopt(db), options);
+  (await adopt(db)).checkSavepointOptions(options);
   const config = { userParams: db.userParams as object, [optionsKey]: options };
   return await callTransaction(options, {}, (callback) =>
     callHost(db, callback, config, isFromHost),

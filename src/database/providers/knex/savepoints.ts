@@ -1,7 +1,6 @@
 // knex opens each savepoint, with whatever users have hung on that, and the engine sends its steps.
 import type { Knex } from "knex";
-import { callBody } from "../../followed/engine.js";
-import { Transaction } from "../../followed/transaction.js";
+import { callBody, type FollowedTransaction } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { attempt, same } from "../../../core/match/attempt.js";
 import type { TxOptions } from "../../../core/tx/tx-types.js";
@@ -23,7 +22,7 @@ import {
 export const optionsKey = Symbol.for("tackle.options");
 
 interface Place {
-  readonly parent: Transaction;
+  readonly parent: FollowedTransaction;
   readonly handle: Knex.Transaction | undefined;
   readonly isInternal: boolean;
 }
@@ -31,7 +30,7 @@ interface Place {
 /** Makes a handle's `transaction`, its `batchInsert` and SQLite's `alter` go through the engine. */
 export function followSavepoints(
   client: Client,
-  parent: Transaction,
+  parent: FollowedTransaction,
   handle: Knex.Transaction | undefined,
 ): void {
   override(client, {
@@ -66,15 +65,15 @@ function open(
   const asked = read(config, optionsKey) as TxOptions | undefined;
   const options = asked ?? config;
   const caller = { hasThrown: false };
-  let savepoint: Transaction | undefined;
+  let savepoint: FollowedTransaction | undefined;
   let leave!: () => void;
 
-  function begin(own: KnexTransaction): Promise<Transaction> {
-    const connection = parent.session.lease.connection as Connection;
-    savepoint = new Transaction(parent.session, parent, {
+  function begin(own: KnexTransaction): Promise<FollowedTransaction> {
+    const connection = parent.lease.connection as Connection;
+    savepoint = parent.createSavepoint({
       commands: commandsOf(copyOf(own), own.trxClient, connection),
       signal: asked?.signal,
-      options: parent.keeper && options,
+      options,
       isInternal,
     });
     savepoint.onEnd(leave);

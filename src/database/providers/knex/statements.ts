@@ -1,5 +1,4 @@
-import { transactionKey } from "../../followed/engine.js";
-import type { Transaction } from "../../followed/transaction.js";
+import { type FollowedTransaction, transactionKey } from "../../followed/engine.js";
 import { snapshot } from "../mysql2/snapshot.js";
 import { responseOf } from "./commands.js";
 import {
@@ -16,7 +15,7 @@ import { runStreamed } from "./streams.js";
 export function followStatements(
   client: Client,
   connection: Connection,
-  transaction: Transaction,
+  transaction: FollowedTransaction,
 ): void {
   const { query, stream, cancelQuery } = inherited(client);
   /** How many statements have timed out unsent, for which knex has yet to call `cancelQuery`. */

@@ -1,6 +1,5 @@
 import type { Readable } from "node:stream";
-import { bindCallback } from "../../followed/engine.js";
-import type { Transaction } from "../../followed/transaction.js";
+import { bindCallback, drainConnection, type FollowedTransaction } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { flowOf } from "../flows.js";
 
@@ -9,7 +8,7 @@ import { flowOf } from "../flows.js";
  * they are read: a reader may run statements of its own meanwhile.
  */
 export async function runStreamed(
-  transaction: Transaction,
+  transaction: FollowedTransaction,
   sql: string,
   stream: Readable,
   start: () => Promise<unknown>,
@@ -34,7 +33,7 @@ export async function runStreamed(
     reading = start().catch((error: unknown) => {
       if (!isReadersError) failure = { error };
     });
-    const response = await transaction.session.dialect.drain?.();
+    const response = await drainConnection(transaction);
     if (failure) throw failure.error;
     return response;
   }

@@ -1,14 +1,14 @@
 // A wrapper of `db.transaction` has its own work before and after the callback. So knex begins and
 // ends the transaction or savepoint as ever, and the engine takes over when the callback is called.
 import type { Knex } from "knex";
-import { txOf } from "../../followed/engine.js";
-import type { Transaction } from "../../followed/transaction.js";
+import { type FollowedTransaction, followedTx } from "../../followed/engine.js";
 import { TxOutcomeUnknownError, TxPartialCommitError } from "../../../core/errors/tx-errors.js";
 import { reportStray } from "../../../core/match/observers.js";
 import { holds } from "../../../core/match/walk.js";
 import { internalsKey, runBody, type WithInternals } from "../../../core/tx/internals.js";
 import { isRolledBack, rollbackFailure } from "../../../core/tx/outcome.js";
 import type { Tx, TxOptions } from "../../../core/tx/tx-types.js";
+import type { EngineTxInternals } from "../../nesting/links.js";
 import { adoptAsOwn } from "./adopt.js";
 import type { Callback } from "./internals.js";
 
@@ -24,7 +24,7 @@ export function callTransaction(
   call: (callback: Callback, begun: (tx: Promise<KnexTx>) => void) => unknown,
 ): Promise<KnexTx> {
   return new Promise((resolve, reject) => {
-    let adopting: Promise<Transaction> | undefined;
+    let adopting: Promise<FollowedTransaction> | undefined;
     let hasBegun = false;
 
     function begun(tx: KnexTx | Promise<KnexTx>): void {
@@ -50,14 +50,14 @@ export function callTransaction(
 }
 
 function host(
-  transaction: Transaction,
+  transaction: FollowedTransaction,
   handle: Knex.Transaction,
   ended: Promise<unknown>,
   resolve: (value: unknown) => void,
   reject: (error: unknown) => void,
-): WithInternals<KnexTx> {
+): WithInternals<KnexTx, EngineTxInternals> {
   let value: unknown;
-  const tx = txOf(transaction, handle, (result) => {
+  const tx = followedTx(transaction, handle, (result) => {
     if (!result.failed) return;
     value = result.error;
     reject(value);

@@ -1,6 +1,6 @@
 // Kysely's own transaction, whose driver begins and ends it on a stand-in for a connection.
 import type { Kysely, Transaction } from "kysely";
-import { isCheckedHandle } from "../../checked/provider.js";
+import { isCheckedHandle } from "../../checked/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import type { Tx, TxOptions } from "../../../core/tx/tx-types.js";
 import { OwnTransaction } from "../own-transaction.js";

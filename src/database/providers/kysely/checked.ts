@@ -1,8 +1,7 @@
 import { type Kysely, sql, SqliteAdapter, type Transaction } from "kysely";
-import type { LibraryBody, Start } from "../../checked/library.js";
+import { provideOn, Queries, savepoints, type Start } from "../../checked/engine.js";
+import type { HeldCallback } from "../../nesting/held-call.js";
 import { standardLevels } from "../../nesting/options.js";
-import { provideOn, savepoints } from "../../checked/provider.js";
-import { Queries } from "../../checked/queries.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";
@@ -27,7 +26,7 @@ export function checkedKysely<DB>(
     isolationLevels: isSqlite ? ["serializable"] : standardLevels,
     hasReadOnly: !isSqlite,
     transaction(body, { isolationLevel, readOnly }) {
-      const nestable: LibraryBody = (own) =>
+      const nestable: HeldCallback = (own) =>
         body(withSavepoints(own as object, savepoints as Savepoints));
       if (start) return start(nestable);
       let builder = db.transaction();

@@ -1,14 +1,16 @@
 import type { CompiledQuery, DatabaseConnection, QueryResult } from "kysely";
-import { transactionKey } from "../../followed/engine.js";
-import type { Transaction } from "../../followed/transaction.js";
+import { type FollowedTransaction, transactionKey } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { withCallersStack } from "../handle.js";
 import type { KyselyLease } from "./pool.js";
 import { streamRows } from "./stream.js";
 
 /** A connection for one statement, which goes through the engine. `signal` is that statement's. */
-export function connectionOf(transaction: Transaction, signal?: AbortSignal): DatabaseConnection {
-  const { wrapper } = transaction.session.lease as KyselyLease;
+export function connectionOf(
+  transaction: FollowedTransaction,
+  signal?: AbortSignal,
+): DatabaseConnection {
+  const { wrapper } = transaction.lease as KyselyLease;
   let stage: "waiting" | "running" | "ended" = "waiting";
   // It inherits nothing: the wrapper's methods need their own `this`.
   const connection = {

@@ -1,6 +1,5 @@
 import type { Kysely, Transaction as KyselyTransaction } from "kysely";
-import { transactionOf } from "../../followed/engine.js";
-import type { Transaction } from "../../followed/transaction.js";
+import { type FollowedTransaction, transactionOf } from "../../followed/engine.js";
 import type { TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
 import { withTx } from "../../../core/tx/with-tx.js";
 import { catchCall } from "../../nesting/replace-method.js";
@@ -19,7 +18,7 @@ type Methods = Record<string, Method | undefined>;
 export function takeOver<DB>(
   tx: KyselyTransaction<DB>,
   db: Kysely<DB>,
-  transaction: Transaction,
+  transaction: FollowedTransaction,
   savepoints: Savepoints,
 ): KyselyTransaction<DB> {
   const own = tx.getExecutor();
@@ -39,7 +38,7 @@ export function takeOver<DB>(
 /** The handle of a savepoint. Kysely copies `outer`, with the executor that it is given here. */
 export function handleInside<DB>(
   outer: Kysely<DB>,
-  savepoint: Transaction,
+  savepoint: FollowedTransaction,
   savepoints: Savepoints,
 ): KyselyTransaction<DB> {
   const executor = outer.getExecutor();
@@ -48,7 +47,7 @@ export function handleInside<DB>(
   return withSavepoints(copy, savepoints) as never;
 }
 
-function executorOn(transaction: Transaction, executor: Executor): Executor {
+function executorOn(transaction: FollowedTransaction, executor: Executor): Executor {
   return executor.withConnectionProvider({
     provideConnection: (use, options?: { signal?: AbortSignal }) =>
       use(connectionOf(transaction, options?.signal)),
@@ -109,8 +108,8 @@ function startTransaction(): object {
 }
 
 /** The engine's transaction behind a handle, also one made of it by `withSchema` or `withPlugin`. */
-export function transactionBehind<DB>(db: Kysely<DB>): Transaction | undefined {
-  let found: Transaction | undefined;
+export function transactionBehind<DB>(db: Kysely<DB>): FollowedTransaction | undefined {
+  let found: FollowedTransaction | undefined;
   if (!db.isTransaction) return undefined;
   try {
     // The provider of one of our handles answers at once.

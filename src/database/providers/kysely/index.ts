@@ -1,6 +1,6 @@
 import type { Kysely, Transaction } from "kysely";
-import { isCheckedHandle } from "../../checked/provider.js";
-import { txOf } from "../../followed/engine.js";
+import { isCheckedHandle } from "../../checked/engine.js";
+import { followedTx } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";
@@ -43,7 +43,7 @@ export function useKysely<DB>(
     pool,
     parentOf: transactionBehind,
     begin: known && ((root, options) => begin(root, known, options, useKysely)),
-    nest: (outer, savepoint) => txOf(savepoint, handleInside(outer, savepoint, useKysely)),
+    nest: (outer, savepoint) => followedTx(savepoint, handleInside(outer, savepoint, useKysely)),
     savepoints: useKysely,
   });
 }

@@ -1,7 +1,6 @@
 // Kysely lends the connection, so that its hooks run. It hides the driver's, which is found here.
 import { CompiledQuery, type DatabaseConnection, type Kysely } from "kysely";
-import { isSqliteDatabase } from "../../followed/dialects/sqlite.js";
-import type { Lease } from "../../followed/lease.js";
+import { isSqliteDatabase, type Lease } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import { borrow } from "../borrow.js";

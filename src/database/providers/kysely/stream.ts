@@ -1,9 +1,13 @@
-import type { Flow } from "../../followed/lease.js";
-import type { Transaction } from "../../followed/transaction.js";
+import {
+  drainConnection,
+  type Flow,
+  type FollowedTransaction,
+  isOnServer,
+} from "../../followed/engine.js";
 
 /** Runs an iterator of rows as one statement, which has the connection until the iterator ends. */
 export async function* streamRows<Chunk>(
-  transaction: Transaction,
+  transaction: FollowedTransaction,
   sql: string,
   source: AsyncIterableIterator<Chunk>,
 ): AsyncIterableIterator<Chunk> {
@@ -42,8 +46,10 @@ export async function* streamRows<Chunk>(
       first = read();
       start();
       // mysql2 does not tell a stream of a lost connection, but it tells what waits behind it.
-      const { dialect } = transaction.session;
-      const [, response] = await Promise.all([finished, dialect.isServer && dialect.drain?.()]);
+      const [, response] = await Promise.all([
+        finished,
+        isOnServer(transaction) && drainConnection(transaction),
+      ]);
       return response;
     }
     running = transaction.run({ sql, send, flow }).catch((error: unknown) => {

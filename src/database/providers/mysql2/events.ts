@@ -1,9 +1,12 @@
 // The callback API, whose statements give an object that emits the rows or streams them.
 import type { EventEmitter } from "node:events";
 import type { Readable } from "node:stream";
-import type { Flow } from "../../followed/lease.js";
-import { bindCallback } from "../../followed/engine.js";
-import type { Transaction } from "../../followed/transaction.js";
+import {
+  bindCallback,
+  drainConnection,
+  type Flow,
+  type FollowedTransaction,
+} from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { TxAbortedError } from "../../../core/errors/tx-errors.js";
 import { flowOf } from "../flows.js";
@@ -31,13 +34,12 @@ interface Connection {
 
 /** Makes the command at once and starts it in its turn, as mysql2's own pool does. */
 export function runWithEvents(
-  transaction: Transaction,
+  transaction: FollowedTransaction,
   method: "query" | "execute",
   given: unknown[],
 ): unknown {
   let args = bindInfile(transaction, given);
-  const { lease, dialect } = transaction.session;
-  const connection = lease.connection as Connection;
+  const connection = transaction.lease.connection as Connection;
   const command = commandOf(connection, args);
   const { onResult, stream } = command;
   const emit = command.emit.bind(command);
@@ -64,7 +66,7 @@ export function runWithEvents(
     if (listeners > 0) emit(event, error);
     // A reader that has left wants no more. Any other failure that nobody hears must not be lost.
     if (listeners > tracers || rows) return listeners > 0;
-    if (transaction.isOpen) transaction.fail(error);
+    if (transaction.isLive) transaction.setRollbackOnly(error);
     else if (!(error instanceof TxAbortedError)) throw error;
     return false;
   });
@@ -88,7 +90,7 @@ export function runWithEvents(
       else executeAs(command, connection, args);
       tracers = command.listenerCount("error") - listeners;
       // A command with no callback hears nothing of a lost connection, but a statement behind it does.
-      const response = await (answered ?? dialect.drain?.());
+      const response = await (answered ?? drainConnection(transaction));
       if (failure) throw failure.error;
       return response;
     } finally {

@@ -138,7 +138,7 @@ function send(handle: DriverHandle, name: "query" | "execute", args: unknown[]):
 }
 
 function lentTo(handle: DriverHandle): Lent {
-  const { lent } = handle[transactionKey].session.lease as Mysql2Lease;
+  const { lent } = handle[transactionKey].lease as Mysql2Lease;
   return (lent ?? (connectionOf(handle) as CallbackConnection).promise()) as Lent;
 }
 

@@ -1,6 +1,6 @@
 import type { Pool } from "mysql2";
 import type { Pool as PromisePool } from "mysql2/promise";
-import type { Lease } from "../../followed/lease.js";
+import type { Lease } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 
 export interface Mysql2Lease extends Lease {

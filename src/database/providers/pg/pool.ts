@@ -1,5 +1,5 @@
 import type { Pool } from "pg";
-import type { Lease } from "../../followed/lease.js";
+import type { Lease } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 
 export function isPgPool(value: unknown): value is Pool {

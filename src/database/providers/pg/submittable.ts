@@ -1,8 +1,6 @@
 // Cursors, query streams and COPY: objects that talk to the connection by themselves.
 import type { Readable, Writable } from "node:stream";
-import type { Flow } from "../../followed/lease.js";
-import { bindCallback } from "../../followed/engine.js";
-import type { Transaction } from "../../followed/transaction.js";
+import { bindCallback, type Flow, type FollowedTransaction } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { flowInto, flowOf } from "../flows.js";
 import type { Method } from "../handle.js";
@@ -29,11 +27,11 @@ export function isSubmittable(config: unknown): config is Submittable {
 
 /** Gives the object back at once, as pg does, and to the client in its turn. */
 export function submit(
-  transaction: Transaction,
+  transaction: FollowedTransaction,
   query: Submittable,
   callback: unknown,
 ): Submittable {
-  const client = transaction.session.lease.connection as Client;
+  const client = transaction.lease.connection as Client;
   keepContext(transaction, query);
   const { handleError, handleReadyForQuery } = query;
   let failure: { readonly error: unknown } | undefined;
@@ -91,7 +89,7 @@ const calledBack = [
 const takingCallbacks = ["read", "close", "write", "end"];
 
 /** Under `ambient`, what the object calls back must not run in the socket's context. */
-function keepContext(transaction: Transaction, query: object): void {
+function keepContext(transaction: FollowedTransaction, query: object): void {
   const call = (method: Method, args: unknown[]): unknown => method.apply(query, args);
   const callHere = bindCallback(transaction, call);
   if (callHere === call) return;

@@ -1,8 +1,7 @@
 // One call of Prisma's can be several statements, with pauses between them. If the body did not await
 // it, one could fail between the release and the commit, and PostgreSQL would roll back in silence.
 import { AsyncLocalStorage } from "node:async_hooks";
-import { isAmbientHandle, savepoints } from "../../checked/provider.js";
-import { Queries } from "../../checked/queries.js";
+import { isAmbientHandle, Queries, savepoints } from "../../checked/engine.js";
 import { isObject, read } from "../../../core/errors/inspect.js";
 import { isThenable } from "../../../core/match/attempt.js";
 import { withTx } from "../../../core/tx/with-tx.js";

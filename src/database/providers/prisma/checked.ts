@@ -1,13 +1,13 @@
-import type { LibraryBody, Start } from "../../checked/library.js";
+import { provideOn, type Start } from "../../checked/engine.js";
+import type { HeldCallback } from "../../nesting/held-call.js";
 import { standardLevels } from "../../nesting/options.js";
-import { provideOn } from "../../checked/provider.js";
 import { read } from "../../../core/errors/inspect.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";
 import { callsOf, PrismaCalls, watchCalls } from "./checked-calls.js";
 import { rejectUnsent } from "./hooks.js";
 
 interface Client {
-  $transaction(body: LibraryBody, options?: object): unknown;
+  $transaction(body: HeldCallback, options?: object): unknown;
   $executeRawUnsafe(text: string): unknown;
 }
 
@@ -24,7 +24,8 @@ export function checkedPrisma(root: unknown, start?: Start): TxProvider<unknown>
       rejectUnsent(root);
       let markEnded: ((value: undefined) => void) | undefined;
       const ended = new Promise<undefined>((resolve) => (markEnded = resolve));
-      const watched: LibraryBody = (own) => body(watchCalls(new PrismaCalls(own as object, ended)));
+      const watched: HeldCallback = (own) =>
+        body(watchCalls(new PrismaCalls(own as object, ended)));
       try {
         if (start) return await start(watched);
         if (!isolationLevel) return await prisma.$transaction(watched);

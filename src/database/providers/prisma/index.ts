@@ -1,7 +1,6 @@
 import type { Pool } from "pg";
-import { isCheckedHandle } from "../../checked/provider.js";
-import { transactionKey, transactionOf } from "../../followed/engine.js";
-import type { Transaction } from "../../followed/transaction.js";
+import { isCheckedHandle } from "../../checked/engine.js";
+import { type FollowedTransaction, transactionKey, transactionOf } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import { currentHandleOf } from "../../../core/tx/context.js";
@@ -80,13 +79,13 @@ export function usePrisma(prisma: unknown, pool?: Pool): TxProvider<unknown, unk
 const clientKey = Symbol.for("tackle.prisma.client");
 
 /** Setting a property on Prisma's handle would set it on the client that all of them share. */
-function createHandle(inner: object, client: Prisma, transaction: Transaction): object {
+function createHandle(inner: object, client: Prisma, transaction: FollowedTransaction): object {
   const handle: object = new Proxy(inner, {
     get(target, key): unknown {
       if (key === transactionKey) return transaction;
       if (key === clientKey) return client;
       if (key === "$transaction") return nested;
-      return transaction.keeper ? memberAlone(target, key, nested) : Reflect.get(target, key);
+      return transaction.isSandbox ? memberAlone(target, key, nested) : Reflect.get(target, key);
     },
   });
 

@@ -1,5 +1,5 @@
 // Each handle is a real interactive transaction of Prisma's, on a stand-in for a pg client.
-import type { Transaction } from "../../followed/transaction.js";
+import { afterStatements, type FollowedTransaction, hasStatements } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import type { IsolationLevel, Tx, TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
 import type { OwnTransaction } from "../own-transaction.js";
@@ -19,7 +19,7 @@ export function openOn(
   prisma: Prisma,
   own: OwnTransaction,
   { isolationLevel }: TxOptions,
-  createHandle: (inner: object, transaction: Transaction) => object,
+  createHandle: (inner: object, transaction: FollowedTransaction) => object,
 ): Promise<Tx<object>> {
   const isSavepoint = own.transaction !== undefined;
   // The client's `transactionOptions` may name a level, which Prisma sets after its BEGIN.
@@ -69,11 +69,10 @@ export function openOn(
 }
 
 /** One call of Prisma's can be several statements, and each takes many ticks to arrive. */
-async function untilQuiet({ session }: Transaction): Promise<void> {
+async function untilQuiet(transaction: FollowedTransaction): Promise<void> {
   await afterTicks();
-  while (session.reuse.hasStatements) {
-    await session.queue.enter();
-    session.queue.leave();
+  while (hasStatements(transaction)) {
+    await afterStatements(transaction);
     await afterTicks();
   }
 }
