@@ -6,56 +6,76 @@ import tseslint from "typescript-eslint";
 // From the source, so that a stale build cannot stop ESLint.
 const { default: tackle } = await tsImport("./src/eslint/index.ts", import.meta.url);
 
-/** What each folder of src/ may import, besides itself. */
+const core = ["errors", "match", "scope", "trap", "tx"];
+
+/** For each folder of src/, the other folders that it may import. */
 const layers = {
-  errors: [],
-  match: ["errors"],
-  scope: ["errors", "match"],
-  trap: ["errors", "match", "scope"],
-  tx: ["errors", "match", "scope", "trap"],
-  sql: ["errors", "match"],
+  "core/errors": [],
+  "core/match": ["errors"],
+  "core/scope": ["errors", "match"],
+  "core/trap": ["errors", "match", "scope"],
+  "core/tx": ["errors", "match", "scope", "trap"],
+  "database/sql": ["errors", "match"],
+  "database/nesting": [...core, "sql"],
+  "database/followed": [...core, "sql", "nesting"],
+  "database/checked": [...core, "sql", "nesting"],
+  "database/drivers": [...core, "sql", "nesting", "followed"],
+  "database/providers": [...core, "sql", "nesting", "followed", "checked", "drivers"],
+  "database/ambient": [...core, "nesting"],
   http: ["errors", "match"],
-  followed: ["errors", "match", "scope", "trap", "tx", "sql"],
-  ambient: ["errors", "match", "tx"],
-  checked: ["errors", "match", "scope", "trap", "tx", "sql"],
-  providers: ["errors", "match", "scope", "trap", "tx", "sql", "followed", "checked"],
   eslint: [],
 };
 
 /** The only values that src/ imports from Node and from other packages. */
 const runtimeImports = {
-  ambient: "node:async_hooks$",
-  providers: "(kysely|drizzle-orm|node:async_hooks)$",
+  "database/ambient": "node:async_hooks$",
+  "database/providers": "(kysely|drizzle-orm|node:async_hooks)$",
 };
 
-const others = (layer, allowed) =>
-  Object.keys(layers).filter((name) => name !== layer && !allowed.includes(name));
+const nameOf = (layer) => layer.split("/").at(-1);
+const folderPattern = (names) => `^(\\.\\./)+(core/|database/)?(${names.join("|")})/`;
 
-const importRules = Object.entries(layers).map(([layer, allowed]) => ({
-  files: [`src/{,core/,database/}${layer}/**`],
+function importPatternsOf(layer) {
+  const forbidden = Object.keys(layers)
+    .filter((other) => other !== layer)
+    .map(nameOf)
+    .filter((name) => !layers[layer].includes(name));
+  return [
+    {
+      regex: folderPattern(forbidden),
+      message: "Imports point one way: see docs/project/architecture.md.",
+    },
+    {
+      regex: `${folderPattern(["followed", "checked"])}(?!engine\\.js$)`,
+      message: "Use an engine through its engine.ts.",
+    },
+    {
+      regex: `^(?!${runtimeImports[layer] ?? "$"})[^.]`,
+      allowTypeImports: true,
+      message: "The library imports hardly more than types from Node and from other packages.",
+    },
+  ];
+}
+
+const importRules = Object.keys(layers).map((layer) => ({
+  files: [`src/${layer}/**`],
   rules: {
-    "@typescript-eslint/no-restricted-imports": [
-      "error",
-      {
-        patterns: [
-          {
-            regex: `^(\\.\\./)+(core/|database/)?(${others(layer, allowed).join("|")})/`,
-            message: "Imports point one way: see docs/project/contributing.md.",
-          },
-          {
-            regex: `^(?!${runtimeImports[layer] ?? "$"})[^.]`,
-            allowTypeImports: true,
-            message:
-              "The library imports hardly more than types from Node and from other packages.",
-          },
-        ],
-      },
-    ],
+    "@typescript-eslint/no-restricted-imports": ["error", { patterns: importPatternsOf(layer) }],
   },
 }));
 
+const closedEngine = {
+  files: ["src/database/{providers,drivers}/**"],
+  rules: {
+    "no-restricted-properties": [
+      "error",
+      { property: "engineSession", message: "Add what you need to followed/engine.ts instead." },
+    ],
+  },
+};
+
 export default defineConfig(
-  { ignores: ["dist", ".types", "reports", ".stryker-tmp", "spec/orms/generated"] },
+  { ignores: ["dist", ".types", "reports", ".stryker-tmp", "spec/*/generated"] },
   eslint.configs.recommended,
   tseslint.configs.strictTypeChecked,
   {
@@ -80,6 +100,7 @@ export default defineConfig(
     },
   },
   importRules,
+  closedEngine,
   { files: ["examples/**"], extends: [tackle.configs.recommendedTypeChecked] },
   {
     // Specs carry no annotations and pass wrong values on purpose.
