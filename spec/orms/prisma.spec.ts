@@ -9,7 +9,7 @@ import { poolTimeout } from "tackle/sql";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { specifyBehaviour } from "../database/followed/behaviour.js";
 import { specifyVerdicts } from "../database/followed/verdicts.js";
-import { specifyOwnTransaction } from "../database/providers/own-transaction.js";
+import { specifyOwnTransaction } from "../database/providers/native-transaction.js";
 import { eachProvider } from "../support/each-provider.js";
 import { deferred, ignore, rejectionOf } from "../support/helpers.js";
 import { PrismaClient } from "./generated/client.js";

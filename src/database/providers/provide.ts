@@ -16,7 +16,7 @@ import {
   type WithInternals,
 } from "../../core/tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../../core/tx/tx-types.js";
-import { onSocket } from "./sockets.js";
+import { onSocket } from "../drivers/sockets.js";
 
 /** All that differs between the providers. */
 export interface Library<Handle, Root> {
@@ -84,10 +84,4 @@ export function provide<Handle, Root>(driver: Driver<Handle, Root>): TxProvider<
 export function foreignHandle(handle: unknown): Error {
   const mend = "pass the root, or a handle that withTx has made; the state of any other is unknown";
   return invalid("db", handle, mend);
-}
-
-/** Fails clearly if a version of a library lacks an internal that its provider needs. */
-export function requireInternal(value: unknown, name: string, library: string): void {
-  if (value !== undefined) return;
-  throw new Error(`tackle needs "${name}", which this version lacks; use ${library}`);
 }

@@ -4,11 +4,11 @@ import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
 import { withTx } from "../../../core/tx/with-tx.js";
-import { callbackPoolOf, lendFrom as lendFromMysql2 } from "../mysql2/pool.js";
-import { isPgPool, lendFrom as lendFromPg } from "../pg/pool.js";
+import { callbackPoolOf, lendFrom as lendFromMysql2 } from "../../drivers/mysql2/pool.js";
+import { isPgPool, lendFrom as lendFromPg } from "../../drivers/pg/pool.js";
 import { provideThrough } from "../provide.js";
 import { checkedDrizzle } from "./checked.js";
-import { begin, type Database, driverOf, nest } from "./internals.js";
+import { begin, type Database, driverOf, nest } from "./followed.js";
 
 /** A Drizzle database or transaction. */
 export interface DrizzleDatabase {

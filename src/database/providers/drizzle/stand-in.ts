@@ -1,8 +1,8 @@
 import { type Lease, transactionKey } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
-import { Mysql2Handle } from "../mysql2/handle.js";
-import type { OwnTransaction } from "../own-transaction.js";
-import { PgHandle } from "../pg/handle.js";
+import { Mysql2Handle } from "../../drivers/mysql2/handle.js";
+import type { OwnTransaction } from "../native-transaction.js";
+import { PgHandle } from "../../drivers/pg/handle.js";
 
 const ignore = (): undefined => undefined;
 

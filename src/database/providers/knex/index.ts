@@ -1,1 +1,1 @@
-export { useKnex } from "./provider.js";
+export { useKnex } from "./followed.js";

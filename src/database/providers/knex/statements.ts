@@ -1,5 +1,5 @@
 import { type FollowedTransaction, transactionKey } from "../../followed/engine.js";
-import { snapshot } from "../mysql2/snapshot.js";
+import { snapshot } from "../../drivers/mysql2/snapshot.js";
 import { responseOf } from "./commands.js";
 import {
   type Client,

@@ -1,7 +1,7 @@
 import type { Readable } from "node:stream";
 import { bindCallback, drainConnection, type FollowedTransaction } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
-import { flowOf } from "../flows.js";
+import { flowOf } from "../../drivers/flows.js";
 
 /**
  * Runs a streamed statement, holding its turn until the rows have left the connection, not until

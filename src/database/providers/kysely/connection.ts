@@ -1,7 +1,7 @@
 import type { CompiledQuery, DatabaseConnection, QueryResult } from "kysely";
 import { type FollowedTransaction, transactionKey } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
-import { withCallersStack } from "../handle.js";
+import { withCallersStack } from "../../drivers/handle.js";
 import type { KyselyLease } from "./pool.js";
 import { streamRows } from "./stream.js";
 

@@ -5,7 +5,7 @@ import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";
 import { foreignHandle, provideThrough } from "../provide.js";
-import { begin } from "./begin.js";
+import { begin } from "./followed.js";
 import { checkedKysely } from "./checked.js";
 import { handleInside, transactionBehind } from "./handle.js";
 import { poolOf } from "./pool.js";

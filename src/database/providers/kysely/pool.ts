@@ -3,10 +3,10 @@ import { CompiledQuery, type DatabaseConnection, type Kysely } from "kysely";
 import { isSqliteDatabase, type Lease } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
-import { borrow } from "../borrow.js";
-import { callbackPoolOf } from "../mysql2/pool.js";
-import { isPgPool } from "../pg/pool.js";
-import { requireInternal } from "../provide.js";
+import { borrow } from "../lease-by-callback.js";
+import { callbackPoolOf } from "../../drivers/mysql2/pool.js";
+import { isPgPool } from "../../drivers/pg/pool.js";
+import { requireInternal } from "../../drivers/require-internal.js";
 import { replaceMethod } from "../../nesting/replace-method.js";
 
 export interface KyselyLease extends Lease {

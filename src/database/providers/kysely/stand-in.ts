@@ -1,6 +1,6 @@
 // The connection on which Kysely's driver begins and ends a transaction.
 import type { DatabaseConnection, QueryResult } from "kysely";
-import type { OwnTransaction } from "../own-transaction.js";
+import type { OwnTransaction } from "../native-transaction.js";
 import { connectionOf } from "./connection.js";
 import type { KyselyLease } from "./pool.js";
 import { commandsOf, senderOf } from "./steps.js";

@@ -1,7 +1,7 @@
 // How the engine's BEGIN, COMMIT and ROLLBACK reach the log and wrappers of Kysely's connection.
 import { CompiledQuery, type DatabaseConnection } from "kysely";
 import type { Commands } from "../../followed/engine.js";
-import type { Send } from "../own-commands.js";
+import type { Send } from "../native-commands.js";
 import { catchCall } from "../../nesting/replace-method.js";
 import type { KyselyLease } from "./pool.js";
 

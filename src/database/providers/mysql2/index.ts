@@ -5,8 +5,8 @@ import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";
 import { provide } from "../provide.js";
-import { Mysql2Handle, type Mysql2Transaction } from "./handle.js";
-import { callbackPoolOf, lendFrom } from "./pool.js";
+import { Mysql2Handle, type Mysql2Transaction } from "../../drivers/mysql2/handle.js";
+import { callbackPoolOf, lendFrom } from "../../drivers/mysql2/pool.js";
 
 export type { Mysql2Transaction };
 

@@ -3,8 +3,8 @@ import { transactionOf } from "../../followed/engine.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";
 import { provide } from "../provide.js";
-import { PgHandle, type PgTransaction } from "./handle.js";
-import { isPgPool, lendFrom } from "./pool.js";
+import { PgHandle, type PgTransaction } from "../../drivers/pg/handle.js";
+import { isPgPool, lendFrom } from "../../drivers/pg/pool.js";
 
 export type { PgTransaction };
 

@@ -4,7 +4,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { Pool } from "pg";
 import { read } from "../../../core/errors/inspect.js";
-import { requireInternal } from "../provide.js";
+import { requireInternal } from "../../drivers/require-internal.js";
 import { replaceMethod } from "../../nesting/replace-method.js";
 
 /** It is emptied once the body is reached, as all that the body starts keeps it alive. */

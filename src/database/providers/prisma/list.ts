@@ -1,6 +1,6 @@
 // `$transaction([…])` on a handle. Prisma's own would send the list as a transaction by itself.
 import { read } from "../../../core/errors/inspect.js";
-import { requireInternal } from "../provide.js";
+import { requireInternal } from "../../drivers/require-internal.js";
 import { supported, type Target, withRedirect } from "./hooks.js";
 
 interface Call {

@@ -2,9 +2,9 @@
 import { afterStatements, type FollowedTransaction, hasStatements } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import type { IsolationLevel, Tx, TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
-import type { OwnTransaction } from "../own-transaction.js";
-import { PgHandle } from "../pg/handle.js";
-import { lendFrom } from "../pg/pool.js";
+import type { OwnTransaction } from "../native-transaction.js";
+import { PgHandle } from "../../drivers/pg/handle.js";
+import { lendFrom } from "../../drivers/pg/pool.js";
 import { checkedPrisma } from "./checked.js";
 import { isOffered, type Offer, withOffer } from "./hooks.js";
 

@@ -12,7 +12,7 @@ import {
   type WithInternals,
 } from "../../../core/tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
-import { borrow } from "../borrow.js";
+import { borrow } from "../lease-by-callback.js";
 import { adopt } from "./adopt.js";
 import { commandsOf } from "./commands.js";
 import { addEndings, createHandle } from "./handle.js";

@@ -3,7 +3,7 @@ import type { Kysely, Transaction } from "kysely";
 import { isCheckedHandle } from "../../checked/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import type { Tx, TxOptions } from "../../../core/tx/tx-types.js";
-import { OwnTransaction } from "../own-transaction.js";
+import { OwnTransaction } from "../native-transaction.js";
 import { catchCall } from "../../nesting/replace-method.js";
 import { checkedKysely } from "./checked.js";
 import { type Savepoints, takeOver } from "./handle.js";

@@ -14,7 +14,7 @@ import type { Tx, TxOptions, TxProvider } from "../../core/tx/tx-types.js";
 import { ignore } from "../nesting/failure.js";
 import type { EngineTxInternals } from "../nesting/links.js";
 import { realClock, timeLimits } from "../nesting/time-limits.js";
-import { beginAs, commandIn, type Send } from "./own-commands.js";
+import { beginAs, commandIn, type Send } from "./native-commands.js";
 
 type Task = () => unknown;
 type Checked<Handle> = (start: Start) => TxProvider<Handle>;

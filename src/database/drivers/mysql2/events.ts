@@ -11,7 +11,7 @@ import { read } from "../../../core/errors/inspect.js";
 import { TxAbortedError } from "../../../core/errors/tx-errors.js";
 import { flowOf } from "../flows.js";
 import type { Method } from "../handle.js";
-import { requireInternal } from "../provide.js";
+import { requireInternal } from "../require-internal.js";
 import { bindInfile } from "./infile.js";
 import { snapshot } from "./snapshot.js";
 

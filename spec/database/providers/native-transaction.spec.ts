@@ -16,7 +16,7 @@ import { expect, it, vi } from "vitest";
 import { eachProvider } from "../../support/each-provider.js";
 import { ignore, rejectionOf, throwing } from "../../support/helpers.js";
 import { named } from "../../support/libraries.js";
-import { bareAndThrough, specifyOwnTransaction } from "./own-transaction.js";
+import { bareAndThrough, specifyOwnTransaction } from "./native-transaction.js";
 
 const boom = new Error("boom");
 

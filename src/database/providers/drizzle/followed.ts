@@ -9,8 +9,8 @@ import {
 } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import type { Tx, TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
-import type { Send } from "../own-commands.js";
-import { OwnTransaction, type Place } from "../own-transaction.js";
+import type { Send } from "../native-commands.js";
+import { OwnTransaction, type Place } from "../native-transaction.js";
 import { catchCall } from "../../nesting/replace-method.js";
 import { checkedDrizzle, configOf } from "./checked.js";
 import { StandIn } from "./stand-in.js";
