@@ -3,7 +3,7 @@
  * is kept waiting until `release`, which resolves once the library has the connection back. If
  * `accept` throws, the connection goes back at once.
  */
-export function borrow<Lent, Result>(
+export function leaseByCallback<Lent, Result>(
   lend: (use: (lent: Lent) => Promise<void>, fail: (error: unknown) => void) => Promise<unknown>,
   accept: (lent: Lent, release: () => Promise<unknown>) => Result,
 ): Promise<Result> {

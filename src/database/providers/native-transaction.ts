@@ -42,7 +42,7 @@ interface Loan {
 
 const done = Promise.resolve();
 
-export class OwnTransaction {
+export class NativeTransaction {
   /** Whether the library has asked to roll back. After an abort, nobody waits for what it asks. */
   isRolledBack = false;
 

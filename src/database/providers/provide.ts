@@ -36,7 +36,7 @@ export interface Library<Handle, Root> {
   savepoints(handle: Handle): TxProvider<Handle>;
 }
 
-export function provideThrough<Handle, Root>(
+export function provideFollowed<Handle, Root>(
   library: Library<Handle, Root>,
 ): WithInternals<TxProvider<Handle, Root>, EngineProviderInternals> {
   const { root, pool, parentOf = transactionOf } = library;
@@ -73,7 +73,7 @@ export function provide<Handle, Root>(driver: Driver<Handle, Root>): TxProvider<
   const { lend } = driver;
   const txOn = (transaction: FollowedTransaction): Tx<Handle> =>
     followedTx(transaction, driver.bind(transaction).handle);
-  return provideThrough({
+  return provideFollowed({
     ...driver,
     begin: lend && (async (_pool, options) => txOn(await beginOn(await lend(), options))),
     nest: (_handle, savepoint) => txOn(savepoint),

@@ -18,7 +18,7 @@ export function callbackPoolOf(value: unknown): Pool | undefined {
 }
 
 /** Takes a connection by the pool's own `getConnection`, be it with promises or with callbacks. */
-export async function lendFrom(pool: object): Promise<Mysql2Lease> {
+export async function leaseFromMysql2(pool: object): Promise<Mysql2Lease> {
   const promisePool = read(pool, "pool") ? (pool as PromisePool) : (pool as Pool).promise();
   const lent = await promisePool.getConnection();
   // A connection that has been closed has left the pool, and its release does nothing.

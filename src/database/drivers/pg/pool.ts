@@ -8,7 +8,7 @@ export function isPgPool(value: unknown): value is Pool {
   );
 }
 
-export async function lendFrom(pool: Pool): Promise<Lease> {
+export async function leaseFromPg(pool: Pool): Promise<Lease> {
   const client = await pool.connect();
   return { driver: "pg", connection: client, release: (isClosed) => client.release(isClosed) };
 }

@@ -10,7 +10,7 @@ import {
 import { read } from "../../../core/errors/inspect.js";
 import type { Tx, TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
 import type { Send } from "../native-commands.js";
-import { OwnTransaction, type Place } from "../native-transaction.js";
+import { NativeTransaction, type Place } from "../native-transaction.js";
 import { catchCall } from "../../nesting/replace-method.js";
 import { checkedDrizzle, configOf } from "./checked.js";
 import { StandIn } from "./stand-in.js";
@@ -42,7 +42,7 @@ export function begin(
   if (isCheckedHandle(db)) {
     return Promise.resolve(checkedDrizzle(db).begin(options) as Tx<Database>);
   }
-  const own = new OwnTransaction(options);
+  const own = new NativeTransaction(options);
   const pool = db.session.client;
   const method = driverOf(db.session) === "pg" ? "connect" : "getConnection";
   let client: object | undefined;
@@ -71,7 +71,7 @@ export function nest(
   options: TxOptions,
   nested: Nested,
 ): Promise<Tx<Database>> {
-  const own = new OwnTransaction(options, savepoint);
+  const own = new NativeTransaction(options, savepoint);
   const client = new StandIn(own, savepoint.lease, (sql) => {
     const step = own.isInBody ? undefined : /^(release |rollback to )?savepoint sp\d+$/.exec(sql);
     if (!step) return undefined;

@@ -4,9 +4,9 @@ import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
 import { withTx } from "../../../core/tx/with-tx.js";
-import { callbackPoolOf, lendFrom as lendFromMysql2 } from "../../drivers/mysql2/pool.js";
-import { isPgPool, lendFrom as lendFromPg } from "../../drivers/pg/pool.js";
-import { provideThrough } from "../provide.js";
+import { callbackPoolOf, leaseFromMysql2 } from "../../drivers/mysql2/pool.js";
+import { isPgPool, leaseFromPg } from "../../drivers/pg/pool.js";
+import { provideFollowed } from "../provide.js";
 import { checkedDrizzle } from "./checked.js";
 import { begin, type Database, driverOf, nest } from "./followed.js";
 
@@ -56,7 +56,7 @@ export function useDrizzle(db: unknown): TxProvider<unknown, unknown> {
       "pass a Drizzle database on a pool of node-postgres or mysql2, or a handle that withTx has made",
     );
   }
-  return provideThrough<Database, Database>({
+  return provideFollowed<Database, Database>({
     root: db as Database,
     pool: read(session, "client"),
     parentOf,
@@ -67,8 +67,8 @@ export function useDrizzle(db: unknown): TxProvider<unknown, unknown> {
 }
 
 function lenderOf(client: unknown): (() => Promise<Lease>) | undefined {
-  if (isPgPool(client)) return () => lendFromPg(client);
-  return callbackPoolOf(client) && (() => lendFromMysql2(client as object));
+  if (isPgPool(client)) return () => leaseFromPg(client);
+  return callbackPoolOf(client) && (() => leaseFromMysql2(client as object));
 }
 
 function parentOf(db: unknown): ReturnType<typeof transactionOf> {

@@ -1,7 +1,7 @@
 import { type Lease, transactionKey } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { Mysql2Handle } from "../../drivers/mysql2/handle.js";
-import type { OwnTransaction } from "../native-transaction.js";
+import type { NativeTransaction } from "../native-transaction.js";
 import { PgHandle } from "../../drivers/pg/handle.js";
 
 const ignore = (): undefined => undefined;
@@ -15,7 +15,7 @@ export class StandIn {
   private made: PgHandle | Mysql2Handle | undefined;
 
   constructor(
-    private readonly own: OwnTransaction,
+    private readonly own: NativeTransaction,
     private readonly lease: Lease,
     private readonly command: (sql: string) => Promise<unknown> | undefined,
   ) {}

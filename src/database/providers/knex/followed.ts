@@ -12,7 +12,7 @@ import {
   type WithInternals,
 } from "../../../core/tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
-import { borrow } from "../lease-by-callback.js";
+import { leaseByCallback } from "../lease-by-callback.js";
 import { adopt } from "./adopt.js";
 import { commandsOf } from "./commands.js";
 import { addEndings, createHandle } from "./handle.js";
@@ -111,7 +111,7 @@ async function open(
   options: TxOptions,
 ): Promise<Tx<Knex.Transaction>> {
   const template = knownTemplate(own.client) ?? (await createTemplate(own));
-  const [connection, release] = await borrow<Connection, [Connection, () => unknown]>(
+  const [connection, release] = await leaseByCallback<Connection, [Connection, () => unknown]>(
     (use, fail) => override(own, { _rejecter: fail }).acquireConnection(config, use),
     (...taken) => taken,
   );

@@ -3,11 +3,11 @@ import type { Kysely, Transaction } from "kysely";
 import { isCheckedHandle } from "../../checked/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import type { Tx, TxOptions } from "../../../core/tx/tx-types.js";
-import { OwnTransaction } from "../native-transaction.js";
+import { NativeTransaction } from "../native-transaction.js";
 import { catchCall } from "../../nesting/replace-method.js";
 import { checkedKysely } from "./checked.js";
 import { type Savepoints, takeOver } from "./handle.js";
-import { lendFrom, type Pool } from "./pool.js";
+import { leaseFromKysely, type Pool } from "./pool.js";
 import { StandIn } from "./stand-in.js";
 
 export function begin<DB>(
@@ -17,8 +17,8 @@ export function begin<DB>(
   savepoints: Savepoints,
 ): Promise<Tx<Transaction<DB>>> {
   if (isCheckedHandle(db)) return Promise.resolve(checkedKysely(db).begin(options));
-  const own = new OwnTransaction(options);
-  const standIn = new StandIn(own, () => lendFrom(db, pool));
+  const own = new NativeTransaction(options);
+  const standIn = new StandIn(own, () => leaseFromKysely(db, pool));
   return own.open<Transaction<DB>, Transaction<DB>>({
     start(callback) {
       let builder = db.transaction();

@@ -4,7 +4,7 @@ import { followedTx } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";
-import { foreignHandle, provideThrough } from "../provide.js";
+import { foreignHandle, provideFollowed } from "../provide.js";
 import { begin } from "./followed.js";
 import { checkedKysely } from "./checked.js";
 import { handleInside, transactionBehind } from "./handle.js";
@@ -38,7 +38,7 @@ export function useKysely<DB>(
   if (isCheckedHandle(db) || (!db.isTransaction && pool === undefined)) return checkedKysely(db);
   if (db.isTransaction && !transactionBehind(db)) throw foreignHandle(db);
   const known = db.isTransaction ? undefined : poolOf(pool);
-  return provideThrough<Transaction<DB>, Kysely<DB>>({
+  return provideFollowed<Transaction<DB>, Kysely<DB>>({
     root: db,
     pool,
     parentOf: transactionBehind,

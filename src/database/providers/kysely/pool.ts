@@ -3,7 +3,7 @@ import { CompiledQuery, type DatabaseConnection, type Kysely } from "kysely";
 import { isSqliteDatabase, type Lease } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
-import { borrow } from "../lease-by-callback.js";
+import { leaseByCallback } from "../lease-by-callback.js";
 import { callbackPoolOf } from "../../drivers/mysql2/pool.js";
 import { isPgPool } from "../../drivers/pg/pool.js";
 import { requireInternal } from "../../drivers/require-internal.js";
@@ -52,8 +52,8 @@ function describe(given: unknown): Pick<Pool, "driver" | "method" | "connections
   throw wrongPool(given);
 }
 
-export function lendFrom<DB>(db: Kysely<DB>, pool: Pool): Promise<KyselyLease> {
-  return borrow<DatabaseConnection, KyselyLease>(
+export function leaseFromKysely<DB>(db: Kysely<DB>, pool: Pool): Promise<KyselyLease> {
+  return leaseByCallback<DatabaseConnection, KyselyLease>(
     (use) => db.getExecutor().provideConnection(use),
     (wrapper, release) => {
       const connection = pool.known.get(wrapper) ?? findConnection(wrapper, pool);

@@ -1,6 +1,6 @@
 // The connection on which Kysely's driver begins and ends a transaction.
 import type { DatabaseConnection, QueryResult } from "kysely";
-import type { OwnTransaction } from "../native-transaction.js";
+import type { NativeTransaction } from "../native-transaction.js";
 import { connectionOf } from "./connection.js";
 import type { KyselyLease } from "./pool.js";
 import { commandsOf, senderOf } from "./steps.js";
@@ -16,7 +16,7 @@ export class StandIn implements ProxyHandler<DatabaseConnection> {
   private kept: KyselyLease | undefined;
 
   constructor(
-    private readonly own: OwnTransaction,
+    private readonly own: NativeTransaction,
     private readonly lend: () => Promise<KyselyLease>,
   ) {}
 

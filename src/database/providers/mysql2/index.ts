@@ -6,7 +6,7 @@ import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";
 import { provide } from "../provide.js";
 import { Mysql2Handle, type Mysql2Transaction } from "../../drivers/mysql2/handle.js";
-import { callbackPoolOf, lendFrom } from "../../drivers/mysql2/pool.js";
+import { callbackPoolOf, leaseFromMysql2 } from "../../drivers/mysql2/pool.js";
 
 export type { Mysql2Transaction };
 
@@ -39,7 +39,7 @@ export function useMysql2<Root extends Pool | Mysql2Transaction>(
   return provide<Handle, Root>({
     root: pool,
     pool,
-    lend: inner && (() => lendFrom(pool)),
+    lend: inner && (() => leaseFromMysql2(pool)),
     bind: (transaction) => ({
       handle: new Mysql2Handle(transaction) as unknown as Handle,
     }),

@@ -4,7 +4,7 @@ import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";
 import { provide } from "../provide.js";
 import { PgHandle, type PgTransaction } from "../../drivers/pg/handle.js";
-import { isPgPool, lendFrom } from "../../drivers/pg/pool.js";
+import { isPgPool, leaseFromPg } from "../../drivers/pg/pool.js";
 
 export type { PgTransaction };
 
@@ -29,7 +29,7 @@ export function usePg<Root extends Pool | PgTransaction>(pool: Root): TxProvider
   return provide<PoolClient, Root>({
     root: pool,
     pool,
-    lend: isPgPool(pool) ? () => lendFrom(pool) : undefined,
+    lend: isPgPool(pool) ? () => leaseFromPg(pool) : undefined,
     bind: (transaction) => ({ handle: new PgHandle(transaction) as unknown as PoolClient }),
     savepoints: usePg,
   });

@@ -6,9 +6,9 @@ import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import { currentHandleOf } from "../../../core/tx/context.js";
 import type { Tx, TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
 import { withTx } from "../../../core/tx/with-tx.js";
-import { OwnTransaction } from "../native-transaction.js";
+import { NativeTransaction } from "../native-transaction.js";
 import { isPgPool } from "../../drivers/pg/pool.js";
-import { foreignHandle, provideThrough } from "../provide.js";
+import { foreignHandle, provideFollowed } from "../provide.js";
 import { memberAlone } from "./alone.js";
 import { checkedPrisma } from "./checked.js";
 import { poolOf } from "./hooks.js";
@@ -60,9 +60,9 @@ export function usePrisma(prisma: unknown, pool?: Pool): TxProvider<unknown, unk
   }
   // Every handle comes from the client itself, as Prisma knows nothing of our savepoints.
   const client = (read(prisma, clientKey) ?? currentHandleOf(prisma)) as Prisma;
-  const open = (own: OwnTransaction, options: TxOptions): Promise<Tx<object>> =>
+  const open = (own: NativeTransaction, options: TxOptions): Promise<Tx<object>> =>
     openOn(client, own, options, (inner, transaction) => createHandle(inner, client, transaction));
-  return provideThrough<unknown, unknown>({
+  return provideFollowed<unknown, unknown>({
     root: prisma,
     pool,
     begin:
@@ -70,8 +70,8 @@ export function usePrisma(prisma: unknown, pool?: Pool): TxProvider<unknown, unk
       (async (db, options) =>
         await (isCheckedHandle(db)
           ? checkedPrisma(db).begin(options)
-          : open(new OwnTransaction(options), options))),
-    nest: (_outer, savepoint, options) => open(new OwnTransaction(options, savepoint), options),
+          : open(new NativeTransaction(options), options))),
+    nest: (_outer, savepoint, options) => open(new NativeTransaction(options, savepoint), options),
     savepoints: (handle) => usePrisma(handle as PrismaClientLike),
   });
 }

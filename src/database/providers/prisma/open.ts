@@ -2,9 +2,9 @@
 import { afterStatements, type FollowedTransaction, hasStatements } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import type { IsolationLevel, Tx, TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
-import type { OwnTransaction } from "../native-transaction.js";
+import type { NativeTransaction } from "../native-transaction.js";
 import { PgHandle } from "../../drivers/pg/handle.js";
-import { lendFrom } from "../../drivers/pg/pool.js";
+import { leaseFromPg } from "../../drivers/pg/pool.js";
 import { checkedPrisma } from "./checked.js";
 import { isOffered, type Offer, withOffer } from "./hooks.js";
 
@@ -17,7 +17,7 @@ const never = 2 ** 31 - 1;
 
 export function openOn(
   prisma: Prisma,
-  own: OwnTransaction,
+  own: NativeTransaction,
   { isolationLevel }: TxOptions,
   createHandle: (inner: object, transaction: FollowedTransaction) => object,
 ): Promise<Tx<object>> {
@@ -44,7 +44,7 @@ export function openOn(
     connect(pool) {
       opened++;
       if (isSavepoint) return Promise.resolve(standIn);
-      return opened === 1 ? own.connect(() => lendFrom(pool)).then(() => standIn) : undefined;
+      return opened === 1 ? own.connect(() => leaseFromPg(pool)).then(() => standIn) : undefined;
     },
   };
 
