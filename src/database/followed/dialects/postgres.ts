@@ -1,5 +1,4 @@
 import type { EventEmitter } from "node:events";
-import type { Socket } from "node:net";
 import { read } from "../../../core/errors/inspect.js";
 import type { TxOptions } from "../../../core/tx/tx-types.js";
 import { standardLevels } from "../../nesting/options.js";
@@ -16,9 +15,10 @@ import {
 } from "./dialect.js";
 import { isCommit, isRollback, isSavepointRollback, quoting, statementsOf } from "./sql-text.js";
 
-/** The protocol layer under a pg client. */
+/** pg's `Connection`: the layer under a client that writes and reads the protocol's messages. */
 interface Protocol extends EventEmitter {
-  readonly stream: Socket;
+  /** Not always one of Node's sockets: on workerd, pg uses a stand-in with few of their methods. */
+  readonly stream: { destroy(): unknown };
   connect(portOrPath: number | string, host?: string): void;
   requestSsl(): void;
   cancel(processId: number, secretKey: number): void;
@@ -37,15 +37,21 @@ interface PgClient {
   end(callback: () => void): void;
 }
 
-/** What the server has said. pg's results leave out the status, and on an error the tags too. */
-interface Heard {
-  /** From ReadyForQuery: idle, in a transaction, or in a failed one. */
+/**
+ * What the server has said about the transaction. We listen to its messages, because pg's results
+ * leave out the status, and its errors also leave out the tags of the statements that succeeded.
+ */
+interface ServerReport {
+  /** From the last ReadyForQuery message: idle, in a transaction, or in a failed transaction. */
   status: "I" | "T" | "E";
-  /** The command tags of the running statement, if they are about the transaction. */
+  /** The command tags since the body's last statement was sent, if they are among `endingTags`. */
   tags: string[];
 }
 
-const heardOn = new WeakMap<PgClient, Heard>();
+const endingTags = ["COMMIT", "ROLLBACK", "PREPARE TRANSACTION"];
+
+/** A pooled client serves many transactions, and gets our listeners only once. */
+const reports = new WeakMap<PgClient, ServerReport>();
 
 export function isPgClient(client: unknown): client is PgClient {
   const protocol = read(client, "connection");
@@ -56,13 +62,13 @@ export class Postgres implements Dialect {
   readonly database = "postgres";
   readonly isolationLevels = standardLevels;
   readonly isServer = true;
-  private readonly heard: Heard;
+  private readonly report: ServerReport;
 
   constructor(
     private readonly client: PgClient,
     private readonly lease: Lease,
   ) {
-    this.heard = heardOn.get(client) ?? listen(client);
+    this.report = reports.get(client) ?? listen(client);
   }
 
   async step(step: Step, commands: Commands, options: TxOptions): Promise<Effect> {
@@ -72,23 +78,25 @@ export class Postgres implements Dialect {
   }
 
   isRejection(error: unknown): boolean {
+    // Only the server's errors have a severity. A FATAL one ends the session, perhaps after a commit.
     const severity = read(error, "severity");
     return severity !== undefined && severity !== "FATAL" && !saysUnknown(read(error, "code"));
   }
 
   prepare(): undefined {
-    if (this.heard.tags.length > 0) this.heard.tags = [];
+    if (this.report.tags.length > 0) this.report.tags = [];
   }
 
   effectOf(sql: string, answer: Answer): Effect | Question {
-    if (!answer.failed) return effectOf(sql, false, this.heard);
-    // pg reports an error before the status arrives, and its own time-outs before the answer.
+    if (!answer.failed) return effectOf(sql, false, this.report);
+    // The report is not complete yet. pg passes an error on before the status has arrived, and
+    // after its `query_timeout` the statement is even still running.
     return { canWait: false, ask: () => this.askOfFailure(sql, answer.error) };
   }
 
   mayCommit(sql: string): boolean {
     const statements = statementsOf(sql, quoting.postgres);
-    // What follows a ROLLBACK in the same text commits by itself.
+    // After a ROLLBACK, the rest of the text runs outside the transaction, and so commits at once.
     const endsEarly = statements.slice(0, -1).some(isRollback);
     return (
       endsEarly ||
@@ -96,34 +104,17 @@ export class Postgres implements Dialect {
     );
   }
 
-  /** The empty statement, which even a failed transaction accepts. */
+  /** Waits in line with an empty statement, which even a failed transaction accepts. */
   drain(): Promise<unknown> {
     return this.query(";");
   }
 
-  /** The protocol's own request. Behind a pooler, `pg_cancel_backend` would get a made-up process. */
   cancel(): Promise<void> {
-    const { connection, host, port, ssl, sslNegotiation, processID, secretKey } = this.client;
-    const other = new (connection.constructor as new (config: object) => Protocol)({
-      ssl,
-      sslNegotiation,
-    });
-    const send = (): void => other.cancel(processID, secretKey);
-    return new Promise((resolve) => {
-      const finish = (): void => resolve(void other.stream.destroy());
-      other.on("error", finish).on("end", finish).on("sslconnect", send);
-      other.on("connect", () => {
-        if (!ssl) send();
-        else if (sslNegotiation !== "direct") other.requestSsl();
-      });
-      other.stream.setTimeout(5000, finish);
-      if (host.startsWith("/")) other.connect(`${host}/.s.PGSQL.${port}`);
-      else other.connect(port, host);
-    });
+    return sendCancelRequest(this.client);
   }
 
   close(): void {
-    // `end` tells a pool that the client is gone, but may wait for the server.
+    // `end` tells a pool that the client is gone. It may wait for the server, so cut the socket too.
     this.client.end(() => undefined);
     this.client.connection.stream.destroy();
   }
@@ -131,7 +122,7 @@ export class Postgres implements Dialect {
   private async askOfFailure(sql: string, error: unknown): Promise<Effect> {
     await this.drain();
     const isAmbiguous = saysUnknown(read(error, "code")) && this.mayCommit(sql);
-    return isAmbiguous ? "unknown" : effectOf(sql, true, this.heard);
+    return isAmbiguous ? "unknown" : effectOf(sql, true, this.report);
   }
 
   query(sql: string): Promise<unknown> {
@@ -142,6 +133,37 @@ export class Postgres implements Dialect {
   }
 }
 
+/** Milliseconds after which a cancel request's connection is closed, if the server has not done so. */
+const cancelRequestLimit = 5000;
+
+/**
+ * Sends the protocol's CancelRequest over a new connection, and resolves when that has closed.
+ * `pg_cancel_backend` would not do, because a pooler gives its clients made-up process ids.
+ */
+async function sendCancelRequest(client: PgClient): Promise<void> {
+  const { host, port, ssl, sslNegotiation, processID, secretKey } = client;
+  const NativeProtocol = client.connection.constructor as new (config: object) => Protocol;
+  const other = new NativeProtocol({ ssl, sslNegotiation });
+  const send = (): void => other.cancel(processID, secretKey);
+  other.on("sslconnect", send).on("connect", () => {
+    if (!ssl) send();
+    else if (sslNegotiation !== "direct") other.requestSsl();
+  });
+
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  try {
+    await new Promise((resolve) => {
+      other.on("error", resolve).on("end", resolve);
+      timer = setTimeout(resolve, cancelRequestLimit);
+      if (host.startsWith("/")) other.connect(`${host}/.s.PGSQL.${port}`);
+      else other.connect(port, host);
+    });
+  } finally {
+    clearTimeout(timer);
+    other.stream.destroy();
+  }
+}
+
 function beginSql({ isolationLevel, readOnly }: TxOptions): string {
   const isolation = isolationLevel ? ` ISOLATION LEVEL ${isolationLevel}` : "";
   return `BEGIN${isolation}${readOnly ? " READ ONLY" : ""};`;
@@ -149,9 +171,10 @@ function beginSql({ isolationLevel, readOnly }: TxOptions): string {
 
 const effectByStatus = { I: "rolled back", T: "open", E: "failed" } as const;
 
-/** One text can hold several statements, and so end the transaction and start another. */
-function effectOf(sql: string, failed: boolean, { tags, status }: Heard): Effect {
-  // Idle after an ordinary success: something that bypassed the handle has ended the transaction.
+/** A text can hold several statements, so it can end the transaction and even start another. */
+function effectOf(sql: string, failed: boolean, { tags, status }: ServerReport): Effect {
+  // If the session is idle after an ordinary success, a statement that bypassed the handle has
+  // ended the transaction, and we cannot tell how.
   if (tags.length === 0) return status === "I" && !failed ? "unknown" : effectByStatus[status];
   if (tags.includes("PREPARE TRANSACTION")) return "unknown";
   // ROLLBACK TO SAVEPOINT has the same tag as ROLLBACK, so the text tells which each one was.
@@ -165,19 +188,21 @@ function effectOf(sql: string, failed: boolean, { tags, status }: Heard): Effect
     return status === "I" ? "committed" : "chained";
   }
   if (!isRolledBack) return effectByStatus[status];
+  // Any statement after the last ROLLBACK ran outside a transaction.
   const hasAutocommitted = status === "I" && !failed && statements.at(-1) !== rollbacks.at(-1);
   return hasAutocommitted ? "partial" : "rolled back";
 }
 
-function listen(client: PgClient): Heard {
-  const heard: Heard = { status: "T", tags: [] };
+function listen(client: PgClient): ServerReport {
+  const report: ServerReport = { status: "T", tags: [] };
   const { connection } = client;
-  connection.on("readyForQuery", ({ status }: Heard) => (heard.status = status));
+  connection.on("readyForQuery", ({ status }: ServerReport) => (report.status = status));
   connection.on("commandComplete", ({ text }: { text: string }) => {
-    if (text !== "COMMIT" && text !== "ROLLBACK" && text !== "PREPARE TRANSACTION") return;
-    // The listener outlives the transaction, and the list must not grow with the client's age.
-    if (heard.tags.length < 1000) heard.tags.push(text);
+    if (!endingTags.includes(text)) return;
+    // Only a statement in one of our transactions empties the list. Without a limit, it would grow
+    // for as long as other code uses this client.
+    if (report.tags.length < 1000) report.tags.push(text);
   });
-  heardOn.set(client, heard);
-  return heard;
+  reports.set(client, report);
+  return report;
 }
