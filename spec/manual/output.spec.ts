@@ -1,31 +1,44 @@
+import { readdirSync } from "node:fs";
 import knex from "knex";
 import { expect, it, onTestFinished } from "vitest";
 import { createStore, databases } from "../support/store.js";
 import { blocksOf, createProject } from "./project.js";
 
 const postgres = databases.find(({ client }) => client === "pg");
-const usesDatabase = (code) => /\b(db|drizzleDb)\b/.test(code);
+const usesDatabase = (code) => /\b(db|store)\b/.test(code);
 
-/** Runs a block of the manual, with what it takes from the reader's own program. */
+/** Runs a block of the manual. What it takes from the reader's own program is given as globals. */
 async function run(code, config) {
   const project = createProject();
-  const before = `import knex from "knex";
-    import { drizzle } from "drizzle-orm/node-postgres";
-    import { pgTable, text } from "drizzle-orm/pg-core";
-    const config = ${JSON.stringify(config)};
-    const db = knex(config);
-    const drizzleDb = drizzle({ connection: config.connection });
-    const users = pgTable("users", { name: text() });
+  const classes = `globalThis.NotFound = class NotFound extends Error {};`;
+  const database = `import knex from "knex";
+    import { ambient } from "tackle/ambient";
+    import { useKnex } from "tackle/knex";
+    const db = knex(${JSON.stringify(config)});
+    Object.assign(globalThis, { db, store: ambient(useKnex(db)) });
     await db.raw("create table users (name text unique); insert into users values ('first')");`;
-  const after = "await Promise.all([db.destroy(), drizzleDb.$client.end()]);";
-  project.write("block.ts", config ? [before, code, after].join("\n") : code);
-  return project.run("block.ts");
+  project.write("block.ts", `${code}\nexport {};`);
+  project.write(
+    "main.ts",
+    [
+      classes,
+      config && database,
+      `await import("./block.ts");`,
+      config && "await db.destroy();",
+    ].join("\n"),
+  );
+  return project.run("main.ts");
 }
 
-for (const page of ["README.md", "docs/guides/mistakes.md"]) {
+const pages = ["docs/guides", "docs/reference"]
+  .flatMap((folder) => readdirSync(folder).map((name) => `${folder}/${name}`))
+  // The recipes need other libraries, and have their own specs.
+  .filter((page) => !page.endsWith("-recipes.md"));
+
+for (const page of ["README.md", ...pages]) {
   for (const { code } of blocksOf(page)) {
     const promised = [...code.matchAll(/\/\/ → (.*\n)/g)].map(([, line]) => line).join("");
-    if (!promised) continue;
+    if (!promised && !code.includes("console.log(")) continue;
     const title = `${page} prints what it says: ${promised.replaceAll("\n", " ")}`;
     it.skipIf(usesDatabase(code) && !postgres)(title, async () => {
       const store = usesDatabase(code) ? await createStore(postgres) : undefined;

@@ -23,3 +23,7 @@ declare const users: import("drizzle-orm/pg-core").PgTable;
 declare const prisma: import("tackle/prisma").PrismaClientLike & {
   user: { create(args: { data: { name: string } }): Promise<unknown> };
 };
+declare const store: import("tackle/ambient").Ambient<
+  import("knex").Knex.Transaction,
+  import("knex").Knex
+>;
