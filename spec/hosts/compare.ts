@@ -7,7 +7,7 @@ import { listen } from "../support/frameworks.js";
 import { NotFound } from "../support/helpers.js";
 
 export const newest = createRequire(new URL("newest/", import.meta.url));
-export const nest12 = createRequire(new URL("newest/nest-12/", import.meta.url));
+export const nest11 = createRequire(new URL("newest/nest-11/", import.meta.url));
 
 /** The old versions. A plugin that has no release of its own for them is the newest. */
 export function oldest(name) {

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { exceptionFilter } from "tackle/nest";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { NotFound, throwing } from "../support/helpers.js";
-import { handlers, nest12, newest } from "./compare.js";
+import { handlers, nest11, newest } from "./compare.js";
 
 newest("reflect-metadata");
 
@@ -11,8 +11,8 @@ const decorate = (type, name, decorator) =>
   decorator(type.prototype, name, Object.getOwnPropertyDescriptor(type.prototype, name));
 
 describe.each([
-  ["11", newest],
-  ["12", nest12],
+  ["11", nest11],
+  ["12", newest],
 ])("Nest %s", (_version, load) => {
   const common = load("@nestjs/common");
   const core = load("@nestjs/core");

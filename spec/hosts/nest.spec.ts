@@ -6,7 +6,7 @@ import { exceptionFilter } from "tackle/nest";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { listen } from "../support/frameworks.js";
 import { NotFound, throwing } from "../support/helpers.js";
-import { bug, compare, handlers, nest12, newest, oldest, post } from "./compare.js";
+import { bug, compare, handlers, nest11, newest, oldest, post } from "./compare.js";
 import {
   failingOnSend,
   hookScenarios,
@@ -21,10 +21,10 @@ newest("reflect-metadata");
 describe.each([
   ["11.0", "express", oldest],
   ["11.0", "fastify", oldest],
-  ["11", "express", newest],
-  ["11", "fastify", newest],
-  ["12", "express", nest12],
-  ["12", "fastify", nest12],
+  ["11", "express", nest11],
+  ["11", "fastify", nest11],
+  ["12", "express", newest],
+  ["12", "fastify", newest],
 ])("Nest %s on %s", (version, platform, load) => {
   const common = load("@nestjs/common");
   const { NestFactory, APP_FILTER, APP_GUARD } = load("@nestjs/core");
@@ -139,8 +139,8 @@ describe.each([
       module: { middleware: throwing(new common.UnauthorizedException()) },
       status: 401,
     },
-    // The throttler that is installed loads Nest 11.
-    ...(version !== "12" && {
+    // The throttler that is installed loads Nest 12.
+    ...(version !== "11" && {
       throttler: {
         module: {
           imports: [ThrottlerModule.forRoot([{ limit: 1, ttl: 60_000 }])],
