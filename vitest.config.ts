@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
@@ -27,6 +28,8 @@ export default defineConfig({
   test: {
     include: ["spec/**/*.spec.ts"],
     exclude,
+    // On two cores vitest would take one worker, though the specs spend much of their time waiting.
+    maxWorkers: Math.max(2, availableParallelism() - 1),
     globalSetup: "spec/support/global-setup.ts",
     restoreMocks: true,
     testTimeout: 30_000,
