@@ -50,7 +50,7 @@ export function defineProvider<Handle, Root = undefined>(
   return provideChecked<Handle, Root>({
     transaction: (body, options) =>
       definition.transaction(body as (handle: unknown) => Promise<void>, options),
-    execute: (handle, text) => definition.execute(handle, text),
+    execute: (handle, { text }) => definition.execute(handle, text),
     root,
     isolationLevels: honours.includes("isolationLevel") ? [...standardLevels, "snapshot"] : [],
     hasReadOnly: honours.includes("readOnly"),

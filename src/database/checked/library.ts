@@ -7,9 +7,19 @@ import type { Queries } from "./queries.js";
 /** Takes the place of a library's `transaction`, where a call of that is under way already. */
 export type Start = (body: HeldCallback) => unknown;
 
+export type SavepointCommand = "SAVEPOINT" | "RELEASE SAVEPOINT" | "ROLLBACK TO SAVEPOINT";
+
+/** One of the statements that tackle itself sends. */
+export interface SavepointStatement {
+  readonly command: SavepointCommand;
+  readonly name: string;
+  /** The command and the name, as SQL. */
+  readonly text: string;
+}
+
 export interface Library<Handle> {
   transaction(body: HeldCallback, options: TxOptions): unknown;
-  execute(handle: Handle, text: string): unknown;
+  execute(handle: Handle, statement: SavepointStatement): unknown;
   readonly root: unknown;
   readonly isolationLevels: readonly IsolationLevel[];
   readonly hasReadOnly: boolean;

@@ -25,6 +25,10 @@ export class Queries {
   /** `close` leaves the library's objects as they were. */
   constructor(readonly close?: () => void) {}
 
+  get hasRunning(): boolean {
+    return this.running.hasAny;
+  }
+
   run(query: () => unknown, isExempt = false): Promise<unknown> {
     if (this.refusal && !isExempt) return Promise.reject(this.refusal);
     const { running } = this;

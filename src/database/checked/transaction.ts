@@ -23,7 +23,7 @@ import {
   isRolledBackByLibrary,
   isVictim,
 } from "./failures.js";
-import type { Library } from "./library.js";
+import type { Library, SavepointCommand } from "./library.js";
 import { errorForBreach, misuse, notAsync } from "./misuse.js";
 import { letQueriesArrive, type Queries } from "./queries.js";
 import { register, transactionOf } from "./registry.js";
@@ -192,13 +192,15 @@ export class CheckedTransaction<Handle> extends Transaction {
     register(connection, this);
   }
 
-  private execute(command: string): PromiseLike<unknown> {
-    const result = this.session.library.execute(this.handle, `${command} tackle_${this.depth}`);
+  private execute(command: SavepointCommand): PromiseLike<unknown> {
+    const name = `tackle_${this.depth}`;
+    const text = `${command} ${name}`;
+    const result = this.session.library.execute(this.handle, { command, name, text });
     if (!isThenable(result)) throw notAsync("execute");
     return result;
   }
 
-  private send(command: string): Promise<unknown> {
+  private send(command: SavepointCommand): Promise<unknown> {
     return this.call.unlessLost(this.call.inside(() => this.execute(command)));
   }
 

@@ -18,6 +18,8 @@ export const timeLimits = {
   abortedSavepointBody: 1000,
   /** Checked: a body gets to throw its own error, once the library has given up on it. */
   abandonedBody: 100,
+  /** Checked: a savepoint on Prisma's stack waits for a nested `$transaction` above it to end. */
+  nativeNestedTransaction: 1000,
 
   /** Sandbox: work waits behind an idle transaction. Test runners give a test 5 seconds. */
   sandboxTurn: 3000,

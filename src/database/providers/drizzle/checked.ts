@@ -56,7 +56,7 @@ export function checkedDrizzle(root: unknown, start?: Start): TxProvider<unknown
       const config = takesConfig ? configOf(options) : undefined;
       return config ? db.transaction(onOwnConnection, config) : db.transaction(onOwnConnection);
     },
-    execute: (handle, text) => handle[isSqlite ? "run" : "execute"]?.(sql.raw(text)),
+    execute: (handle, { text }) => handle[isSqlite ? "run" : "execute"]?.(sql.raw(text)),
     nesterOf: (handle) => (body) =>
       (handle[ownKey] ?? handle.transaction).call(handle, (inner) => body(adopt(handle, inner))),
     // This is libsql's transaction.

@@ -37,7 +37,7 @@ export function checkedKysely<DB>(
       if (readOnly) builder = builder.setAccessMode("read only");
       return builder.execute(nestable);
     },
-    execute: (handle, text) => sql.raw(text).execute(handle),
+    execute: (handle, { text }) => sql.raw(text).execute(handle),
     queriesOf(handle, isSavepoint) {
       if (isSqlite && !isSavepoint && refusesLate(handle)) return undefined;
       return queriesOf(handle.getExecutor());

@@ -5,7 +5,9 @@ import { isAmbientHandle, Queries, savepoints } from "../../checked/engine.js";
 import { isObject, read } from "../../../core/errors/inspect.js";
 import { isThenable } from "../../../core/match/attempt.js";
 import { withTx } from "../../../core/tx/with-tx.js";
+import { needsNestedSavepoints } from "./internals.js";
 import { isolationLevelOf } from "./open.js";
+import { SavepointStack } from "./savepoints.js";
 
 const queriesKey = Symbol.for("tackle.queries");
 
@@ -16,6 +18,7 @@ const starters: readonly PropertyKey[] = ["then", "catch", "finally"];
 const among = new AsyncLocalStorage<object>();
 
 export class PrismaCalls extends Queries {
+  readonly stack: SavepointStack | undefined;
   private isClosed = false;
 
   /** `own` is Prisma's handle, and `ended` resolves when its transaction has ended. */
@@ -24,6 +27,7 @@ export class PrismaCalls extends Queries {
     private readonly ended: Promise<unknown>,
   ) {
     super();
+    this.stack = needsNestedSavepoints(own) ? new SavepointStack(own, this) : undefined;
   }
 
   start(call: PromiseLike<unknown>, isAmbient: boolean): Promise<unknown> {

@@ -5,10 +5,10 @@ import { read } from "../../../core/errors/inspect.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";
 import { callsOf, PrismaCalls, watchCalls } from "./checked-calls.js";
 import { rejectUnsent } from "./hooks.js";
+import { executeUnextended } from "./internals.js";
 
 interface Client {
   $transaction(body: HeldCallback, options?: object): unknown;
-  $executeRawUnsafe(text: string): unknown;
 }
 
 /** The checked provider for a Prisma client on any adapter, or for one of its handles. */
@@ -24,8 +24,14 @@ export function checkedPrisma(root: unknown, start?: Start): TxProvider<unknown>
       rejectUnsent(root);
       let markEnded: ((value: undefined) => void) | undefined;
       const ended = new Promise<undefined>((resolve) => (markEnded = resolve));
-      const watched: HeldCallback = (own) =>
-        body(watchCalls(new PrismaCalls(own as object, ended)));
+      const watched: HeldCallback = async (own) => {
+        const calls = new PrismaCalls(own as object, ended);
+        try {
+          return await body(watchCalls(calls));
+        } finally {
+          await calls.stack?.unwind();
+        }
+      };
       try {
         if (start) return await start(watched);
         if (!isolationLevel) return await prisma.$transaction(watched);
@@ -38,8 +44,10 @@ export function checkedPrisma(root: unknown, start?: Start): TxProvider<unknown>
         markEnded?.(undefined);
       }
     },
-    // It is async for the sake of a mocked client, which returns nothing.
-    execute: async (handle, text) => await (callsOf(handle).own as Client).$executeRawUnsafe(text),
+    execute(handle, statement) {
+      const { own, stack } = callsOf(handle);
+      return stack?.execute(statement) ?? executeUnextended(own, statement.text);
+    },
     handleInside: (outer) => watchCalls(callsOf(outer)),
     queriesOf: callsOf,
     refusesLate: () => true,
