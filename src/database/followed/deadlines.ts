@@ -67,8 +67,10 @@ function interrupt(session: Session, transaction: StackedTransaction, cause: unk
     savepoint.setRollbackOnly(cause);
   }
   const { running } = session;
-  running?.flow?.stop(new TxAbortedError(cause));
-  if (running) session.connection.cancel();
+  if (!running) return;
+  session.reuse.statementWithheld();
+  running.flow?.stop(new TxAbortedError(cause));
+  session.connection.cancel();
 }
 
 function closeAfter(session: Session, transaction: StackedTransaction, milliseconds: number): void {

@@ -25,7 +25,7 @@ export class Gate {
   async run(statement: Statement): Promise<unknown> {
     const { session } = this;
     const { sql } = statement;
-    session.reuse.statementAsked();
+    session.reuse.statementAsked(sql);
     let lateJudgement: Promise<void> | undefined;
     // Most statements have nothing to wait for, and an idle `await` would slow each of them.
     let waiting = this.takeTurn();
@@ -81,7 +81,7 @@ export class Gate {
   admit(sql?: string): void {
     const refusal = this.refusal?.() ?? this.refusalByState(sql);
     if (!refusal) return;
-    if (sql !== undefined) this.session.reuse.statementRefused();
+    if (sql !== undefined) this.session.reuse.statementWithheld();
     throw refusal;
   }
 

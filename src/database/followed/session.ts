@@ -69,7 +69,7 @@ export class Session<Stacked extends StackedTransaction = StackedTransaction> {
   ) {
     this.dialect = dialectFor(lease, options);
     this.connection = new Connection(lease, this.dialect);
-    this.reuse = new Reuse(isReadOnly);
+    this.reuse = new Reuse(this.dialect, this.state, isReadOnly);
   }
 
   get top(): Stacked | undefined {
@@ -80,6 +80,7 @@ export class Session<Stacked extends StackedTransaction = StackedTransaction> {
   adopt(transaction: Stacked): void {
     this.stack.push(transaction);
     this.state.noteWork();
+    this.reuse.transactionAdopted();
   }
 
   /** Brings the state up to date, before a step or before the statement `next`. */

@@ -276,6 +276,7 @@ export class FollowedTransaction extends Transaction implements StackedTransacti
       transaction.markEnded(ending);
     }
     if (this.parent) return ending;
-    return session.connection.release(session.reuse.isSafe)?.then(() => ending) ?? ending;
+    const isReusable = session.reuse.isReusable(this.signal);
+    return session.connection.release(isReusable)?.then(() => ending) ?? ending;
   }
 }
