@@ -1,7 +1,8 @@
-import type { ArgumentsHost, ExceptionFilter } from "@nestjs/common";
+import { type ArgumentsHost, ConflictException, type ExceptionFilter } from "@nestjs/common";
 import express from "express";
 import fastify from "fastify";
 import { type Context, Hono } from "hono";
+import { HTTPException } from "hono/http-exception";
 import Koa from "koa";
 import { tackle } from "tackle";
 import { errorHandler as forExpress, type ExpressContext } from "tackle/express";
@@ -66,5 +67,20 @@ it("a problem that a route returns becomes a Response", () => {
   ).returns.toExtend<Answer>();
   expectTypeOf(boundary(handlers, async () => undefined)).returns.toEqualTypeOf<
     Response | undefined | Promise<Response | undefined>
+  >();
+});
+
+it("a handler can return or throw its framework's own error", () => {
+  const natural = tackle(RangeError)
+    .with(() => new ConflictException())
+    .tackle(TypeError)
+    .with(() => {
+      throw new HTTPException(409);
+    });
+  exceptionFilter(natural);
+  new Hono().onError(forHono(natural));
+  forKoa(tackle().with((_error, ctx) => ctx.throw(409)));
+  expectTypeOf(boundary(natural, () => new Response())).returns.toExtend<
+    Response | Promise<Response>
   >();
 });

@@ -59,7 +59,7 @@ class Described implements Problem {
 }
 
 /**
- * Describes an RFC 9457 response, for a handler to return or a route to throw.
+ * Describes an RFC 9457 response, for a handler to return or throw, or a route to throw.
  *
  * @example
  * ```ts

@@ -29,3 +29,12 @@ it("the compiler names the mend for an unfinished rule and for a bare database",
   const database = expect.stringContaining("wrap a database in its provider");
   expect(messages).toEqual([rule, rule, database, database, database]);
 }, 60_000);
+
+it("the compiler points a body whose type is a type parameter to sync()", () => {
+  const program = `import { trap } from "tackle";
+    export function parse<T>(text: string) {
+      const [error, value] = trap(() => JSON.parse(text) as T);
+      return error ?? value;
+    }`;
+  expect(diagnose([["generic", program]])).toContain("wrap it in sync()");
+}, 60_000);

@@ -28,8 +28,14 @@ export const same = <T>(value: T): T => value;
 /**
  * The result of a call whose body returns `Body`: `Sync`, or a promise of `Async` if the body
  * returns a thenable. A body that returns `any`, as `JSON.parse` does, counts as synchronous.
+ * The last parameter is only there to be read in the compiler's messages.
  */
-export type Returned<Body, Sync, Async = Sync> = 0 extends 1 & Body
+export type Returned<
+  Body,
+  Sync,
+  Async = Sync,
+  _Hint = "if the body is synchronous, wrap it in sync()",
+> = 0 extends 1 & Body
   ? Sync
   : [Body] extends [never]
     ? Sync

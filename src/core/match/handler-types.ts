@@ -1,6 +1,7 @@
 import type { Artefacts, MatchOf } from "./artefact-types.js";
 import type { Returned } from "./attempt.js";
 import type { CoveredBy, MissingRuleFor, Uncovered } from "./coverage-types.js";
+import type { Expected, Expecting } from "./expected-types.js";
 import type { Rules } from "./search.js";
 import type { SyncBody } from "./sync.js";
 
@@ -36,12 +37,26 @@ export interface Chain<Result = unknown, Context = unknown> {
 
 /** A rule that has its artefacts and waits for its handler. */
 export interface PendingRule<Match, Result = never, Context = unknown, Covered = never> {
-  /** Ends the rule with a handler, and gives a new chain. */
+  /**
+   * Ends the rule with a handler, and gives a new chain.
+   *
+   * @example
+   * ```ts
+   * tackle(ValidationError).with((error) => `Check ${error.field}`);
+   * ```
+   */
   readonly with: <R, C = Context>(
     handler: Handler<Match, C, R>,
   ) => Handlers<Result | R, Context & C, Covered>;
 
-  /** Ends the rule so that its match passes unchanged, unseen by later rules. */
+  /**
+   * Ends the rule so that its match passes unchanged, unseen by later rules.
+   *
+   * @example
+   * ```ts
+   * tackle({ name: "AbortError" }).rethrow().otherwise(() => 500);
+   * ```
+   */
   readonly rethrow: () => Handlers<Result, Context, Covered>;
 
   /** Not public, and absent at run time. The compiler shows it where a chain is needed. */
@@ -56,17 +71,38 @@ export interface Handlers<Result = unknown, Context = unknown, Covered = never> 
   Result,
   Context
 > {
-  /** Starts the next rule. */
+  /**
+   * Starts the next rule.
+   *
+   * @example
+   * ```ts
+   * tackle(NotFound).with(() => 404).tackle(ValidationError).with(() => 422);
+   * ```
+   */
   readonly tackle: <const A extends readonly unknown[]>(
     ...artefacts: Artefacts<A>
   ) => PendingRule<MatchOf<A>, Result, Context, Covered | CoveredBy<A>>;
 
-  /** Adds a last rule, for any thrown value. */
+  /**
+   * Adds a last rule, for any thrown value.
+   *
+   * @example
+   * ```ts
+   * tackle(NotFound).with(() => 404).otherwise(() => 500);
+   * ```
+   */
   readonly otherwise: <R, C = Context>(
     handler: Handler<unknown, C, R>,
   ) => Handlers<Result | R, Context & C, unknown>;
 
-  /** These rules, then the other chain's. */
+  /**
+   * These rules, then the other chain's.
+   *
+   * @example
+   * ```ts
+   * tackle(NotFound).with(() => problem(410)).or(handlers);
+   * ```
+   */
   readonly or: <R, C, OtherCovered>(
     other: Handlers<R, C, OtherCovered>,
   ) => Handlers<Result | R, Context & C, Covered | OtherCovered>;
@@ -74,25 +110,60 @@ export interface Handlers<Result = unknown, Context = unknown, Covered = never> 
   /**
    * The same rules, but the one that matches nearest to the thrown value wins, so that a wrapper
    * beats its cause. Rules that take anything come last.
+   *
+   * @example
+   * ```ts
+   * const chain = tackle(NotFound).with(() => 404).tackle(RangeError).with(() => 422);
+   * chain.nearest().handle(new RangeError("bad id", { cause: new NotFound() })); // 422
+   * ```
    */
   readonly nearest: () => Handlers<Result, Context, Covered>;
 
-  /** The body's value, or else its error's handler's. An unmatched error is rethrown. */
-  readonly run: (<Value>(
-    body: SyncBody<Value>,
+  /**
+   * The body's value, or else its error's handler's. An unmatched error is rethrown.
+   *
+   * @example
+   * ```ts
+   * const user = await tackle(NotFound).with(() => null).run(() => load(7));
+   * ```
+   */
+  readonly run: (<Value, Later = never, None = never>(
+    body: SyncBody<Value | Expecting<Later>>,
     ...context: ContextArgument<Context>
-  ) => Value | Result) &
+  ) => Value | Result | Expected<Later, None>) &
     (<Body>(body: () => Body, ...context: ContextArgument<Context>) => Handled<Body, Result>);
 
-  /** `fn` under these rules. Its first argument is the context. */
-  readonly wrap: <This, Args extends WrappedArguments<Context>, Body>(
-    fn: (this: This, ...args: Args) => Body,
-  ) => (this: This, ...args: Args) => Handled<Body, Result>;
+  /**
+   * `fn` under these rules. Its first argument is the context.
+   *
+   * @example
+   * ```ts
+   * const loadOrNull = tackle(NotFound).with(() => null).wrap(load);
+   * await loadOrNull(7);
+   * ```
+   */
+  readonly wrap: <This, Args extends WrappedArguments<Context>, Body, Later = never, None = never>(
+    fn: (this: This, ...args: Args) => Body | Expecting<Later>,
+  ) => (this: This, ...args: Args) => Handled<Body, Result> | Expected<Later, None>;
 
-  /** Dispatches a value that is already caught, as in `promise.catch(handlers.handle)`. */
+  /**
+   * Dispatches a value that is already caught.
+   *
+   * @example
+   * ```ts
+   * await load(7).catch(tackle(NotFound).with(() => null).handle);
+   * ```
+   */
   readonly handle: (thrown: unknown, ...context: ContextArgument<Context>) => Result;
 
-  /** The same chain. It compiles only if every member of the union `E` has a rule. */
+  /**
+   * The same chain. It compiles only if every member of the union `E` has a rule.
+   *
+   * @example
+   * ```ts
+   * tackle(NotFound, ValidationError).with(() => 400).exhaustive<NotFound | ValidationError>();
+   * ```
+   */
   exhaustive<E>(
     this: [Uncovered<E, Covered>] extends [never] ? unknown : MissingRuleFor<Uncovered<E, Covered>>,
   ): Handlers<Result, Context, Covered>;

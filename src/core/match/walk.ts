@@ -51,7 +51,7 @@ function membersOf(holder: unknown): Iterator<unknown, unknown> {
   return members(holder);
 }
 
-function* members(holder: unknown): Generator<unknown, void> {
+function* members(holder: unknown): Generator<unknown, void, undefined> {
   const cause = read(holder, "cause");
   if (cause !== undefined) yield cause;
   yield* failuresIn(holder) ?? nothing;

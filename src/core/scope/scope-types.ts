@@ -1,5 +1,6 @@
 import type { Artefacts, MatchOf } from "../match/artefact-types.js";
 import type { Returned } from "../match/attempt.js";
+import type { Expected, Expecting } from "../match/expected-types.js";
 import type { Handler } from "../match/handler-types.js";
 import type { SyncBody } from "../match/sync.js";
 
@@ -23,22 +24,64 @@ export interface Scope<Context = unknown> extends Disposable, AsyncDisposable {
   /** Whether an error has been captured. */
   readonly failed: boolean;
 
-  /** Starts a rule, tried after those the scope already has. */
+  /**
+   * Starts a rule, tried after those the scope already has.
+   *
+   * @example
+   * ```ts
+   * using scope = openScope();
+   * scope.tackle(NotFound).with((error) => console.warn(error.message));
+   * ```
+   */
   readonly tackle: <const A extends readonly unknown[]>(
     ...artefacts: Artefacts<A>
   ) => PendingScopeRule<MatchOf<A>, Context>;
 
-  /** The body's value, or `undefined` if it throws. Once the scope has failed, skips the body. */
-  readonly run: (<Value>(body: SyncBody<Value>) => Value | undefined) &
+  /**
+   * The body's value, or `undefined` if it throws. Once the scope has failed, skips the body.
+   *
+   * @example
+   * ```ts
+   * using scope = openScope();
+   * const url = scope.run(() => new URL("https://example.com"));
+   * ```
+   */
+  readonly run: (<Value, Later = never, None = never>(
+    body: SyncBody<Value | Expecting<Later>>,
+  ) => Value | undefined | Expected<Later, None>) &
     (<Body>(body: () => Body) => ValueOrUndefined<Body> | undefined);
 
-  /** Records an error, to dispatch on closing. */
+  /**
+   * Records an error, to dispatch on closing.
+   *
+   * @example
+   * ```ts
+   * using scope = openScope();
+   * scope.capture(new RangeError("The list is empty"));
+   * ```
+   */
   readonly capture: (thrown: unknown) => void;
 
-  /** Adds a clean-up. Clean-ups run last first, before any handler. */
+  /**
+   * Adds a clean-up. Clean-ups run last first, before any handler.
+   *
+   * @example
+   * ```ts
+   * using scope = openScope();
+   * scope.defer(() => lock.release());
+   * ```
+   */
   readonly defer: (cleanUp: () => unknown) => void;
 
-  /** Disposes of the resource as a clean-up, and returns it. */
+  /**
+   * Disposes of the resource as a clean-up, and returns it.
+   *
+   * @example
+   * ```ts
+   * using scope = openScope();
+   * scope.use(onCaught(console.warn)); // removed when the scope closes
+   * ```
+   */
   readonly use: <Resource extends Disposable | AsyncDisposable | null | undefined>(
     resource: Resource,
   ) => Resource;

@@ -2,13 +2,17 @@ import { read } from "../errors/inspect.js";
 import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
 import { setHidden } from "../errors/library-error.js";
 import { attempt, type Returned, same } from "../match/attempt.js";
+import type { Expected, Expecting } from "../match/expected-types.js";
 import { asError, isError } from "../match/instance.js";
 import { report } from "../match/observers.js";
 import type { SyncBody } from "../match/sync.js";
 import { holds } from "../match/walk.js";
 
 /** `propagate` for a body that `sync` has marked. */
-export function propagate<Value>(body: SyncBody<Value>, wrap: (error: Error) => Error): Value;
+export function propagate<Value, Later = never, None = never>(
+  body: SyncBody<Value | Expecting<Later>>,
+  wrap: (error: Error) => Error,
+): Value | Expected<Later, None>;
 /**
  * Throws `wrap(error)` in place of what the body threw, and sets its `cause` if `wrap` did not.
  *

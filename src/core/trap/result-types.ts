@@ -14,6 +14,13 @@ export type Trapped<Body, Failure = Error> = Returned<Body, Result<Awaited<Body>
 // eslint-disable-next-line @typescript-eslint/no-wrapper-object-types -- it admits the same values
 export type Present<Match> = NonNullable<Match> & (unknown extends Match ? Object : unknown);
 
+/**
+ * A list of type `Artefact[]` matches `any`, and a `Result` with that error does not narrow.
+ * `Extract` gives `Object` for it, and lets generic code see that both branches are a `Match`.
+ */
+// eslint-disable-next-line @typescript-eslint/no-wrapper-object-types -- as in `Present`
+export type WithoutAny<Match> = 0 extends 1 & Match ? Extract<Object, Match> : Match;
+
 /** Any error-first tuple, with any number of values. */
 export type ErrorFirst = readonly [error: unknown, ...values: unknown[]];
 

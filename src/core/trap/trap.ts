@@ -2,11 +2,12 @@ import { requireFunction } from "../errors/invalid-parameter-error.js";
 import type { Artefacts, MatchOf, Test } from "../match/artefact-types.js";
 import { compile } from "../match/artefacts.js";
 import { attempt, isThenable, type Returned } from "../match/attempt.js";
+import type { Expected, Expecting } from "../match/expected-types.js";
 import { asError, isError } from "../match/instance.js";
 import type { Rules } from "../match/search.js";
 import type { SyncBody } from "../match/sync.js";
 import { closeOver } from "../scope/closing.js";
-import type { Present, Result, Trapped } from "./result-types.js";
+import type { Present, Result, Trapped, WithoutAny } from "./result-types.js";
 
 const succeeded = (value: unknown): unknown => [undefined, value];
 const failed = (error: unknown): unknown => [error, undefined];
@@ -43,13 +44,16 @@ function toResultLater(rules: Rules, promise: unknown, context: unknown): unknow
 }
 
 /** `trap` for a body that `sync` has marked. */
-export function trap<Value, const A extends readonly unknown[]>(
-  body: SyncBody<Value>,
+export function trap<Value, const A extends readonly unknown[], None = never>(
+  body: SyncBody<Value | Expecting<Value>>,
   ...artefacts: Artefacts<A>
-): Result<Value, Present<MatchOf<A>>>;
+): Result<Value, Present<WithoutAny<MatchOf<A>>>> | Expected<Result<Value, unknown>, None>;
 /**
  * Returns a thrown `Error` as `[error, undefined]`, and a value as `[undefined, value]`.
  * With artefacts it returns their match, typed. It rethrows the rest.
+ *
+ * If the body's type is a type parameter, it might be a promise, and the compiler says that the
+ * result has no `[Symbol.iterator]`. Mark the body: `trap(sync(() => JSON.parse(text) as T))`.
  *
  * @example
  * ```ts
@@ -60,13 +64,16 @@ export function trap<Value, const A extends readonly unknown[]>(
 export function trap<Body, const A extends readonly unknown[]>(
   body: () => Body,
   ...artefacts: Artefacts<A>
-): Trapped<Body, Present<MatchOf<A>>>;
+): Trapped<Body, Present<WithoutAny<MatchOf<A>>>>;
 export function trap(body: () => unknown, ...artefacts: unknown[]): unknown {
   return toResult(artefacts.length === 0 ? thrownErrors : matching(compile(artefacts)), body);
 }
 
 /** `guard` for a body that `sync` has marked. */
-export function guard<Value>(body: SyncBody<Value>, context?: unknown): Result<Value>;
+export function guard<Value, None = never>(
+  body: SyncBody<Value | Expecting<Value>>,
+  context?: unknown,
+): Result<Value> | Expected<Result<Value>, None>;
 /**
  * Like `trap`, but returns any throw. A non-error becomes a `PanicError` with the value as `cause`.
  * The context goes to the `onCaught` observers.
