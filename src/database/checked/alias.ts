@@ -1,6 +1,7 @@
 /**
- * The same handle under another identity. That tells a savepoint inside a savepoint from one beside
- * it, and gives each its own context. Methods run on the original, which may have private fields.
+ * The same handle under another identity, for a savepoint. By the handle that it is opened on, a
+ * savepoint inside another is told from one beside it. Methods run on the original handle, which
+ * may have private fields.
  */
 export function aliasOf<Handle extends object>(handle: Handle): Handle {
   const onOriginal: ProxyHandler<() => unknown> = {
@@ -12,8 +13,10 @@ export function aliasOf<Handle extends object>(handle: Handle): Handle {
       const value: unknown = Reflect.get(handle, key);
       if (typeof value !== "function" || key === "constructor") return value;
       // A proxy must show its target's fixed properties as they are.
-      const own = Object.getOwnPropertyDescriptor(handle, key);
-      return own?.configurable === false ? value : new Proxy(value as () => unknown, onOriginal);
+      const descriptor = Object.getOwnPropertyDescriptor(handle, key);
+      return descriptor?.configurable === false
+        ? value
+        : new Proxy(value as () => unknown, onOriginal);
     },
     set: (_handle, key, value) => Reflect.set(handle, key, value),
   });

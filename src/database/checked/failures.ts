@@ -14,9 +14,11 @@ import {
   uniqueViolation,
 } from "../sql/artefacts.js";
 import { driverErrorOf, text } from "../sql/driver-error.js";
+import type { Failure } from "../nesting/failure.js";
+import type { CommitAnswer, Evidence } from "./outcome.js";
 
-/** TypeORM keeps the driver's error in a property of its own. */
-function partsOf(error: unknown): readonly unknown[] {
+/** An error and all that it holds, also the driver's error that TypeORM keeps in `driverError`. */
+function errorsIn(error: unknown): readonly unknown[] {
   return [error, ...heldBy(error)].flatMap((part) =>
     [part, read(part, "driverError") ?? []].flat(),
   );
@@ -32,10 +34,10 @@ const lossMarks: readonly unknown[] = [
 
 /** PostgreSQL's answer to any statement after one that failed. */
 export function isEchoOfFailure(error: unknown): boolean {
-  return partsOf(error).some((part) => driverErrorOf(part).code === "25P02");
+  return errorsIn(error).some((part) => driverErrorOf(part).code === "25P02");
 }
 
-/** Prisma keeps only the code of a socket's error, and MikroORM only the message of pg's. */
+/** A lost connection as an ORM passes it on: Prisma keeps only the code, and MikroORM the message. */
 function isCopyOfLoss(part: unknown): boolean {
   const name = text(part, "name") ?? "";
   if (name.startsWith("PrismaClient")) return /^(EPIPE|ECONNRESET)$/.test(text(part, "code") ?? "");
@@ -44,7 +46,7 @@ function isCopyOfLoss(part: unknown): boolean {
 }
 
 function isConnectionLost(error: unknown): boolean {
-  return partsOf(error).some((part) => {
+  return errorsIn(error).some((part) => {
     const marks = [text(part, "code"), text(part, "name")];
     if (marks.some((mark) => lossMarks.includes(mark))) return true;
     return isCopyOfLoss(part) || findError(part, connectionLost) !== undefined;
@@ -53,7 +55,7 @@ function isConnectionLost(error: unknown): boolean {
 
 /** Whether the library says that it has rolled back by itself, as after its time limit. */
 export function isRolledBackByLibrary(error: unknown): boolean {
-  return partsOf(error).some((part) => {
+  return errorsIn(error).some((part) => {
     const code = text(part, "code");
     const isPrismas = code === "P2028" && /expired transaction|was rolled back/.test(String(part));
     const isKyselys = text(part, "name") === "AbortedTransactionError";
@@ -66,26 +68,26 @@ export function isOver(error: unknown): boolean {
   return isConnectionLost(error) || isRolledBackByLibrary(error);
 }
 
-/** Whether the body threw an error with which MariaDB rolls everything back, savepoints included. */
-export function isVictim(thrown: unknown): boolean {
-  const parts = partsOf(thrown);
-  // This one comes of a body that went on afterwards, when each statement commits by itself.
+/** Whether the body threw an error with which MySQL or MariaDB rolls everything back, savepoints included. */
+function isVictim(thrown: unknown): boolean {
+  const parts = errorsIn(thrown);
+  // `TxAbortedError` shows that the body went on afterwards, when each statement autocommits.
   if (parts.some((part) => isInstance(part, TxAbortedError))) return false;
   return parts.some((part) => [1020, 1213].includes(driverErrorOf(part).errno ?? 0));
 }
 
 /** Whether an error names its statement, as most libraries' do, and that is a COMMIT. */
-export function isFromCommit(error: unknown): boolean {
-  return partsOf(error).some((part) => /^\s*commit/i.test(text(part, "query", "sql") ?? ""));
+function isFromCommit(error: unknown): boolean {
+  return errorsIn(error).some((part) => /^\s*commit/i.test(text(part, "query", "sql") ?? ""));
 }
 
-/** MariaDB warns if a rollback has left changes in a table without transactions. */
+/** MySQL and MariaDB warn if a rollback has left changes in a table without transactions. */
 export function hasWarning(result: unknown): boolean {
   const header: unknown = Array.isArray(result) ? result[0] : result;
   return Number(read(header, "warningStatus")) > 0;
 }
 
-const refusals = [
+const commitRejections = [
   deadlock,
   foreignKeyViolation,
   lockTimeout,
@@ -100,15 +102,26 @@ const refusals = [
  */
 const ambiguousStates = /^(08|25|53|57|58|XX|40003)/;
 
-/** On PostgreSQL, a deferred trigger can refuse a commit with any SQLSTATE. */
+/** On PostgreSQL, a deferred trigger can reject a commit with any SQLSTATE. */
 function isPlainError(part: unknown): boolean {
   const { source, code } = driverErrorOf(part);
   return text(source, "severity") === "ERROR" && code !== undefined && !ambiguousStates.test(code);
 }
 
 /** Whether an error is the database's own "no" to COMMIT. */
-export function isRefusal(error: unknown): boolean {
-  // A statement of a hook's can fail in the same ways after the commit.
+function isRejectedCommit(error: unknown): boolean {
+  // A hook that runs after the commit can fail in the same ways, with a statement of its own.
   if (text(error, "query", "sql") !== undefined && !isFromCommit(error)) return false;
-  return partsOf(error).some(isPlainError) || findError(error, ...refusals) !== undefined;
+  return errorsIn(error).some(isPlainError) || findError(error, ...commitRejections) !== undefined;
+}
+
+export function commitAnswerOf(failure: Failure): CommitAnswer {
+  if (!failure) return "succeeded";
+  if (isRolledBackByLibrary(failure.error)) return "rolled back by the library";
+  return isRejectedCommit(failure.error) ? "rejected by the server" : "failed";
+}
+
+export function reasonOf(thrown: unknown): Evidence["reason"] {
+  if (isFromCommit(thrown)) return "a COMMIT failed";
+  return isVictim(thrown) ? "rolled back by the server" : "nothing";
 }

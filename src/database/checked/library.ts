@@ -2,9 +2,10 @@
 import { invalid } from "../../core/errors/invalid-parameter-error.js";
 import type { IsolationLevel, TxOptions } from "../../core/tx/tx-types.js";
 import type { HeldCallback } from "../nesting/held-call.js";
+import type { Evidence } from "./outcome.js";
 import type { Queries } from "./queries.js";
 
-/** Takes the place of a library's `transaction`, where a call of that is under way already. */
+/** Calls a library's `transaction`, or joins a call of it that is under way already. */
 export type Start = (body: HeldCallback) => unknown;
 
 export type SavepointCommand = "SAVEPOINT" | "RELEASE SAVEPOINT" | "ROLLBACK TO SAVEPOINT";
@@ -17,7 +18,7 @@ export interface SavepointStatement {
   readonly text: string;
 }
 
-export interface Library<Handle> {
+export interface CheckedLibrary<Handle> {
   transaction(body: HeldCallback, options: TxOptions): unknown;
   execute(handle: Handle, statement: SavepointStatement): unknown;
   readonly root: unknown;
@@ -31,19 +32,20 @@ export interface Library<Handle> {
   nesterOf?(handle: Handle): ((body: HeldCallback) => unknown) | undefined;
   /** The handle of a savepoint that tackle sets itself. By default it is an alias of `outer`. */
   handleInside?(outer: Handle): Handle;
-  /** What two handles on one connection have in common, if they are not the same handle. */
+  /** The handle's connection, if the library can give two different handles on one. */
   connectionOf?(handle: Handle): unknown;
   /** Whether the handle is known to refuse statements once the library has begun to roll back. */
   refusesLate(handle: Handle): boolean;
   /**
-   * Starts to watch a handle's queries, and those of the savepoints inside it. SQLite aborts nothing
-   * in silence, so if late statements are refused, only a savepoint needs this.
+   * Starts to watch a handle's queries, and those of the savepoints inside it. On SQLite a failed
+   * query does not abort the transaction, so a library that refuses late queries needs this only
+   * for a savepoint.
    */
-  queriesOf?(handle: Handle, isSavepoint: boolean): Queries | undefined;
+  queriesOf?(handle: Handle, kind: Evidence["kind"]): Queries | undefined;
 }
 
 export function refuseUnhonoured<Handle>(
-  { isolationLevels, hasReadOnly }: Library<Handle>,
+  { isolationLevels, hasReadOnly }: CheckedLibrary<Handle>,
   { isolationLevel, readOnly }: TxOptions,
 ): void {
   const unlisted = "this provider does not honour it, so leave it out";

@@ -10,7 +10,7 @@ function isTagWith<Name extends string>(
   return typeof handle === "function" && typeof read(handle, method) === "function";
 }
 
-/** postgres.js fails a transaction for any failed query, unless a savepoint of its own held that. */
+/** postgres.js fails a transaction if any query has failed, except in a savepoint that it knows of. */
 export function nesterOfTag(handle: unknown): ((body: HeldCallback) => unknown) | undefined {
   return isTagWith(handle, "savepoint") ? (body) => handle.savepoint(body) : undefined;
 }

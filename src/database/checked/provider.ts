@@ -4,10 +4,10 @@ import { currentHandleOf, txContextOf } from "../../core/tx/context.js";
 import { internalsKey, type WithInternals } from "../../core/tx/internals.js";
 import type { Tx, TxOptions, TxProvider } from "../../core/tx/tx-types.js";
 import type { EngineProviderInternals } from "../nesting/links.js";
-import { checkNestedOptions } from "../nesting/options.js";
 import { retryable } from "../nesting/retryable.js";
-import { type Library, refuseUnhonoured } from "./library.js";
-import { transactionOf } from "./registry.js";
+import { type CheckedLibrary, refuseUnhonoured } from "./library.js";
+import { registeredFor } from "./registry.js";
+import { openCheckedSavepoint } from "./savepoint.js";
 import { CheckedTransaction } from "./transaction.js";
 import { checkedTx } from "./tx.js";
 
@@ -19,7 +19,7 @@ export interface CheckedProvider<Handle, Root> extends TxProvider<Handle, Root> 
 
 /** Whether this is, or now stands for, the handle of a checked transaction that is open. */
 export function isCheckedHandle(handle: unknown): boolean {
-  return transactionOf(handle) !== undefined;
+  return checkedTransactionOf(handle) !== undefined;
 }
 
 /**
@@ -27,31 +27,31 @@ export function isCheckedHandle(handle: unknown): boolean {
  * store's too: `db` must follow it, and its rollback must drop the hooks that were added in it.
  */
 export function isAmbientHandle(handle: unknown): boolean {
-  return transactionOf(handle)?.session.ambient !== undefined;
+  return checkedTransactionOf(handle)?.session.ambient !== undefined;
 }
 
 export function provideChecked<Handle, Root>(
-  library: Library<Handle>,
+  library: CheckedLibrary<Handle>,
 ): WithInternals<CheckedProvider<Handle, Root>, EngineProviderInternals> {
   const root = library.root as Root;
 
   function begin(options: TxOptions): Promise<Tx<Handle>> {
-    // `root` may be `store.db`, which stands for a handle at times.
+    // `root` may be `store.db`, which stands for a handle while its store has a transaction open.
     const current = isObject(root) ? currentHandleOf(root) : root;
     if (current !== root && txContextOf(current)) {
-      if (isCheckedHandle(current)) return beginInside(requireOpen(current), options);
+      if (isCheckedHandle(current)) return beginSavepoint(requireOpen(current), options);
       throw new TypeError(
         "A checked provider on store.db cannot nest in that store's transaction, whose provider is not checked; use withTx(store, …)",
       );
     }
     refuseUnhonoured(library, options);
-    return open(new CheckedTransaction({ library, options }, undefined, options), options);
+    return beginOutermost(library, options);
   }
   return { begin, retryable, root, savepoints, [internalsKey]: { nestsBy: library.nestsBy } };
 }
 
-/** For a `use…` function, which takes a root or a handle. */
-export function provideOn<Handle, Root>(library: Library<Handle>): TxProvider<Handle, Root> {
+/** The provider for a `use…` function: of transactions on a root, and of savepoints on a handle. */
+export function provideOn<Handle, Root>(library: CheckedLibrary<Handle>): TxProvider<Handle, Root> {
   const { root } = library;
   const isHandle = isCheckedHandle(root) && currentHandleOf(root) === root;
   return isHandle ? { ...savepoints(root as Handle), root: root as Root } : provideChecked(library);
@@ -59,52 +59,37 @@ export function provideOn<Handle, Root>(library: Library<Handle>): TxProvider<Ha
 
 export function savepoints<Handle>(handle: Handle): CheckedProvider<Handle, Handle> {
   const begin = (options: TxOptions): Promise<Tx<Handle>> =>
-    beginInside(requireOpen(handle), options);
+    beginSavepoint(requireOpen(handle), options);
   return { begin, retryable, root: handle, savepoints };
 }
 
+function checkedTransactionOf<Handle>(handle: unknown): CheckedTransaction<Handle> | undefined {
+  return registeredFor(handle) as CheckedTransaction<Handle> | undefined;
+}
+
 function requireOpen<Handle>(handle: unknown): CheckedTransaction<Handle> {
-  const transaction = transactionOf<Handle>(handle);
+  const transaction = checkedTransactionOf<Handle>(handle);
   if (transaction) return transaction;
   const mend = "pass a handle that withTx has made on a checked provider, before its body ends";
   throw invalid("handle", handle, mend);
 }
 
-async function beginInside<Handle>(
+async function beginOutermost<Handle>(
+  library: CheckedLibrary<Handle>,
+  options: TxOptions,
+): Promise<Tx<Handle>> {
+  const transaction = new CheckedTransaction({ library, options }, options, {
+    start: (callback) => library.transaction(callback, options),
+  });
+  const failure = await transaction.opened;
+  if (failure) throw failure.error;
+  transaction.markTaken();
+  return checkedTx(transaction);
+}
+
+async function beginSavepoint<Handle>(
   parent: CheckedTransaction<Handle>,
   options: TxOptions,
 ): Promise<Tx<Handle>> {
-  checkNestedOptions(options, parent.session.options);
-  const undone = parent.session.ambient?.watchBeside?.();
-  const waiting = parent.turns.enter();
-  if (waiting) await waiting;
-  try {
-    options.signal?.throwIfAborted();
-    parent.admit();
-  } catch (error) {
-    parent.turns.leave();
-    throw error;
-  }
-  const savepoint = new CheckedTransaction(parent.session, parent, options);
-  if (undone) savepoint.onEnd(({ outcome }) => outcome === "committed" || undone());
-  return await open(savepoint, options);
-}
-
-async function open<Handle>(
-  transaction: CheckedTransaction<Handle>,
-  { signal }: TxOptions,
-): Promise<Tx<Handle>> {
-  const failure = await transaction.opened;
-  // The library may have rolled back to a savepoint of its own, past the caller's later work.
-  if (failure && transaction.isUnwanted) transaction.setRollbackOnly(failure.error);
-  if (failure) throw failure.error;
-  const handle = await transaction.call.opened;
-  if (transaction.isUnwanted) {
-    await transaction.withdraw();
-    throw signal?.reason;
-  }
-  transaction.markTaken();
-  // What is around a savepoint may have begun to end meanwhile, and then ends this too.
-  if (transaction.parent?.isEnding) transaction.parent.admit();
-  return checkedTx(transaction, handle, signal);
+  return checkedTx(await openCheckedSavepoint(parent, options));
 }

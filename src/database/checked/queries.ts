@@ -16,21 +16,26 @@ export async function letQueriesArrive(): Promise<void> {
 
 /** The queries that are running on a transaction, for a library whose queries can be seen. */
 export class Queries {
-  /** Those that have started since the innermost savepoint opened. */
+  /** Counts the queries that have started since the innermost savepoint opened. */
   protected running = new Running();
   private started = 0;
   private refusal: Error | undefined;
   private failure: Failure;
 
-  /** `close` leaves the library's objects as they were. */
+  /** `close` stops the watching, and leaves the library's objects as they were. */
   constructor(readonly close?: () => void) {}
 
   get hasRunning(): boolean {
     return this.running.hasAny;
   }
 
-  run(query: () => unknown, isExempt = false): Promise<unknown> {
-    if (this.refusal && !isExempt) return Promise.reject(this.refusal);
+  /** Runs and counts a query, unless a rollback is waiting for the queries to stop. */
+  run(query: () => unknown): Promise<unknown> {
+    return this.refusal ? Promise.reject(this.refusal) : this.count(query);
+  }
+
+  /** Runs and counts a query that must never be refused. */
+  count(query: () => unknown): Promise<unknown> {
     const { running } = this;
     const result = Promise.resolve(query());
     this.started++;
@@ -58,30 +63,36 @@ export class Queries {
     return () => void (this.running = outer);
   }
 
-  /** Waits for them, and for those that they lead to. */
-  async finish(_isOutermost: boolean): Promise<void> {
+  /** Before a commit: waits for the running queries, and for those that they lead to. */
+  async finish(): Promise<void> {
     await this.drain();
     this.failure = undefined;
   }
 
-  /** Does the same for any that have started since `finish`, and gives their first failure. */
+  /** Waits for any query that has started since `finish`, and gives the first failure since then. */
   async lateFailure(): Promise<Failure> {
     if (this.running.hasAny) await this.drain();
     return this.failure;
   }
 
-  /** Waits for them, and refuses those that they lead to. */
-  async stop(_isOutermost: boolean, reason: unknown): Promise<void> {
+  /** Before a rollback: waits for the running queries, and refuses those that they lead to. */
+  async stop(reason: unknown): Promise<void> {
     this.refusal = new TxAbortedError(reason);
     await this.drain();
     this.refusal = undefined;
   }
 
-  /** Whether the running code is a part of one of them, and so must not wait for them. */
+  /** Called when the outermost transaction is about to end, for a library that then admits no query. */
+  seal(): void {
+    // Most libraries send statements of their own the same way, so later queries must pass.
+  }
+
+  /** Whether the running code is a part of a query, and so would wait for itself in `drain`. */
   isCaller(): boolean {
     return false;
   }
 
+  /** Waits until no query is running, and none has followed within some ticks. */
   async drain(): Promise<void> {
     const { running } = this;
     const last = this.started + mostQueriesAwaited;
@@ -107,7 +118,7 @@ export function queriesThrough(
   const queries = new Queries(replaceMethod(holder, name, counted));
   function counted(this: unknown, ...args: unknown[]): unknown {
     const query = (): unknown => Reflect.apply(method as () => unknown, this, args);
-    return queries.run(query, isExempt?.(args[0]));
+    return isExempt?.(args[0]) ? queries.count(query) : queries.run(query);
   }
   return queries;
 }

@@ -1,9 +1,9 @@
 // The open transaction of each handle, and of whatever else stands for its connection.
 import { isObject } from "../../core/errors/inspect.js";
 import { currentHandleOf } from "../../core/tx/context.js";
-import type { CheckedTransaction } from "./transaction.js";
+import type { Transaction } from "../nesting/transaction.js";
 
-type Transactions = WeakMap<object, CheckedTransaction<unknown>>;
+type Transactions = WeakMap<object, Transaction>;
 
 /** The ESM and CommonJS builds can meet only on the global object. */
 function transactions(): Transactions {
@@ -11,7 +11,7 @@ function transactions(): Transactions {
   return (shared[Symbol.for("tackle.checkedTransactions")] ??= new WeakMap());
 }
 
-export function register(handle: unknown, transaction: CheckedTransaction<unknown>): void {
+export function register(handle: unknown, transaction: Transaction): void {
   if (!isObject(handle)) return;
   const all = transactions();
   all.set(handle, transaction);
@@ -19,7 +19,7 @@ export function register(handle: unknown, transaction: CheckedTransaction<unknow
   transaction.onEnd(() => all.get(handle) === transaction && all.delete(handle));
 }
 
-export function transactionOf<Handle>(handle: unknown): CheckedTransaction<Handle> | undefined {
+export function registeredFor(handle: unknown): Transaction | undefined {
   if (!isObject(handle)) return undefined;
-  return transactions().get(currentHandleOf(handle)) as CheckedTransaction<Handle> | undefined;
+  return transactions().get(currentHandleOf(handle));
 }

@@ -1,9 +1,9 @@
-/** Counts the bodies or calls that are running. */
+/** Counts the bodies or queries that are running. */
 export class Running {
   private count = 0;
   private readonly listeners: (() => void)[] = [];
 
-  /** `outer` counts these too. */
+  /** Whatever this counts is counted in `outer` too. */
   constructor(private readonly outer?: Running) {}
 
   get hasAny(): boolean {
@@ -23,4 +23,15 @@ export class Running {
   async ended(): Promise<void> {
     while (this.hasAny) await this.oneEnded();
   }
+}
+
+/** Waits for `work`, but no longer than this. It gives whether the work has ended. */
+export async function endsInTime(work: Promise<void>, milliseconds: number): Promise<boolean> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const elapsed = new Promise<boolean>(
+    (resolve) => (timer = setTimeout(resolve, milliseconds, false)),
+  );
+  const hasEnded = await Promise.race([work.then(() => true), elapsed]);
+  clearTimeout(timer);
+  return hasEnded;
 }

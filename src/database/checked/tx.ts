@@ -9,14 +9,15 @@ import type { EngineTxInternals } from "../nesting/links.js";
 import { runIfPipeline } from "../nesting/pipeline.js";
 import { timeLimits } from "../nesting/time-limits.js";
 import type { Ending } from "../nesting/transaction.js";
+import { commitChecked, rollBackChecked } from "./ending.js";
 import { isOver } from "./failures.js";
 import type { CheckedTransaction } from "./transaction.js";
 
 export function checkedTx<Handle>(
   transaction: CheckedTransaction<Handle>,
-  handle: Handle,
-  signal: AbortSignal | undefined,
 ): WithInternals<Tx<Handle>, EngineTxInternals> {
+  const { handle } = transaction;
+  const { signal } = transaction.options;
   let thrown: Failure;
   let hasRun = false;
   return {
@@ -24,22 +25,22 @@ export function checkedTx<Handle>(
     hooks: transaction.hooks,
     watchesSignal: true,
     async commit() {
-      const { outcome, error } = await unlessStuck(transaction, transaction.commit(), signal);
+      const { outcome, error } = await unlessStuck(transaction, commitChecked(transaction));
       if (outcome === "unknown") throw new TxOutcomeUnknownError(error);
       if (outcome === "rolled back") throw error;
     },
     async rollback() {
       const why: unknown = thrown ? thrown.error : (signal?.reason ?? new TxAbortedError());
-      // An abort on its way to `withTx`: the caller has gone on, and this may undo its work.
+      // The abort came just as the savepoint opened. Its caller has gone on, and may lose work here.
       if (transaction.parent && signal?.aborted && !hasRun) transaction.setRollbackOnly(why);
-      const ending = await unlessStuck(transaction, transaction.rollback(why), signal);
+      const ending = await unlessStuck(transaction, rollBackChecked(transaction, why));
       if (ending.outcome === "unknown") throw new TxOutcomeUnknownError(ending.error);
       if (ending.rollbackFailure) throw ending.rollbackFailure.error;
     },
     [internalsKey]: {
       run(body) {
         hasRun = true;
-        return runCheckedBody(transaction, handle, body, (error) => (thrown = { error }));
+        return runCheckedBody(transaction, body, (error) => (thrown = { error }));
       },
       endedBy: () => transaction.endedBy,
       linkAmbient: (link) => (transaction.session.ambient = link),
@@ -50,11 +51,10 @@ export function checkedTx<Handle>(
 /** Settles as the body does, unless the library's call ends first, as at a time limit of its own. */
 function runCheckedBody<Handle>(
   transaction: CheckedTransaction<Handle>,
-  handle: Handle,
   body: () => unknown,
   onThrow: (error: unknown) => void,
 ): Promise<unknown> {
-  const { call, bodies, parent, session } = transaction;
+  const { call, bodies, handle, parent, session } = transaction;
   let state: "running" | "ended" | "left behind" = "running";
   let timer: ReturnType<typeof setTimeout> | undefined;
 
@@ -107,12 +107,12 @@ function runCheckedBody<Handle>(
   });
 }
 
-/** No statement can be cancelled from outside, so after an abort the ending goes on by itself. */
+/** After an abort, stops waiting for the ending. That goes on, as its statements cannot be cancelled. */
 function unlessStuck<Handle>(
   transaction: CheckedTransaction<Handle>,
   ending: Promise<Ending>,
-  signal: AbortSignal | undefined,
 ): Promise<Ending> {
+  const { signal } = transaction.options;
   if (!signal) return ending;
   return new Promise((resolve) => {
     let timer: ReturnType<typeof setTimeout> | undefined;

@@ -14,7 +14,10 @@ export function queriesOfManager(handle: unknown): Queries | undefined {
   return isShared ? undefined : queriesThrough(runner, "query", isNesting);
 }
 
-/** TypeORM counts its nested transactions. If it could not open or undo one, it would undo ours. */
+/**
+ * The statements that open and undo TypeORM's nested transactions. If one were refused, TypeORM
+ * would lose count of those, and roll back the outermost transaction in place of a nested one.
+ */
 function isNesting(text: unknown): boolean {
   return typeof text === "string" && /^(SAVEPOINT|ROLLBACK)/.test(text);
 }

@@ -60,8 +60,10 @@ export function checkedDrizzle(root: unknown, start?: Start): TxProvider<unknown
     nesterOf: (handle) => (body) =>
       (handle[ownKey] ?? handle.transaction).call(handle, (inner) => body(adopt(handle, inner))),
     // This is libsql's transaction.
-    queriesOf: (handle, isSavepoint) =>
-      isSavepoint ? queriesThrough(read(read(handle, "session"), "tx"), "execute") : undefined,
+    queriesOf: (handle, kind) =>
+      kind === "savepoint"
+        ? queriesThrough(read(read(handle, "session"), "tx"), "execute")
+        : undefined,
     refusesLate: (handle) =>
       kindOf(handle) === "LibSQLTransaction" ||
       tagRefusesLate(read(read(handle, "session"), "client")),

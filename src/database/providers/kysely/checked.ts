@@ -38,8 +38,8 @@ export function checkedKysely<DB>(
       return builder.execute(nestable);
     },
     execute: (handle, { text }) => sql.raw(text).execute(handle),
-    queriesOf(handle, isSavepoint) {
-      if (isSqlite && !isSavepoint && refusesLate(handle)) return undefined;
+    queriesOf(handle, kind) {
+      if (isSqlite && kind === "transaction" && refusesLate(handle)) return undefined;
       return queriesOf(handle.getExecutor());
     },
     handleInside,

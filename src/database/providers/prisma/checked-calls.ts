@@ -41,14 +41,8 @@ export class PrismaCalls extends Queries {
     return among.getStore() === this.running;
   }
 
-  override async finish(isOutermost: boolean): Promise<void> {
-    await super.finish(isOutermost);
-    this.isClosed ||= isOutermost;
-  }
-
-  override stop(isOutermost: boolean, reason: unknown): Promise<void> {
-    this.isClosed ||= isOutermost;
-    return super.stop(isOutermost, reason);
+  override seal(): void {
+    this.isClosed = true;
   }
 }
 
