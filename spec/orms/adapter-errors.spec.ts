@@ -68,30 +68,49 @@ describe("through Prisma on libsql", () => {
   });
 });
 
-describe("through Prisma on MariaDB", () => {
-  async function open() {
-    const { connection, proxy } = await emptyDatabase("MariaDB");
-    const adapter = new PrismaMariaDb({ ...connection, connectionLimit: 1, acquireTimeout: 1000 });
-    return { ...connect(MysqlClient, adapter), proxy };
-  }
+describe.each(databases.filter(({ client }) => client === "mysql2"))(
+  "through Prisma on $name",
+  ({ name }) => {
+    async function open() {
+      const { connection, proxy } = await emptyDatabase(name);
+      const adapter = new PrismaMariaDb({
+        ...connection,
+        connectionLimit: 1,
+        acquireTimeout: 1000,
+      });
+      return { ...connect(MysqlClient, adapter), proxy };
+    }
 
-  it("a slow statement is a statementTimeout", async () => {
-    const { query } = await open();
-    expect(await kindsOf(query(tooSlow.MariaDB[0]))).toEqual(["statementTimeout"]);
-  });
+    it("a duplicate key is described", async () => {
+      const { prisma, query } = await open();
+      await query("create table items (id int primary key, n int, constraint items_n unique (n))");
+      await prisma.item.create({ data: { id: 1, n: 1 } });
+      const violation = violationOf(
+        await rejectionOf(prisma.item.create({ data: { id: 2, n: 1 } })),
+      );
+      expect(violation).toEqual({ constraint: "items_n", table: { MySQL: "items" }[name] });
+    });
 
-  it("a full pool is a poolTimeout", async () => {
-    const { prisma, query } = await open();
-    const kinds = await prisma.$transaction(() => kindsOf(query("select 1")), { timeout: 20_000 });
-    expect(kinds).toEqual(["poolTimeout"]);
-  });
+    it("a slow statement is a statementTimeout", async () => {
+      const { query } = await open();
+      expect(await kindsOf(query(tooSlow[name][0]))).toEqual(["statementTimeout"]);
+    });
 
-  it("a closed socket is a connectionLost", async () => {
-    const { query, proxy } = await open();
-    void proxy.on(/select 42/, "cut before");
-    expect(await kindsOf(query("select 42"))).toEqual(["connectionLost"]);
-  });
-});
+    it("a full pool is a poolTimeout", async () => {
+      const { prisma, query } = await open();
+      const kinds = await prisma.$transaction(() => kindsOf(query("select 1")), {
+        timeout: 20_000,
+      });
+      expect(kinds).toEqual(["poolTimeout"]);
+    });
+
+    it("a closed socket is a connectionLost", async () => {
+      const { query, proxy } = await open();
+      void proxy.on(/select 42/, "cut before");
+      expect(await kindsOf(query("select 42"))).toEqual(["connectionLost"]);
+    });
+  },
+);
 
 it("a closed socket is a connectionLost through postgres.js", async () => {
   const { connection, proxy } = await emptyDatabase("PostgreSQL");

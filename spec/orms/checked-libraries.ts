@@ -8,6 +8,7 @@ import { drizzle as drizzleOnPostgres } from "drizzle-orm/postgres-js";
 import postgres from "postgres";
 import { DataSource, EntitySchema } from "typeorm";
 import { defineProvider, useDrizzle, usePrisma } from "../database/checked/entries.js";
+import { mysqlFamily } from "../support/servers.js";
 import { PrismaClient } from "./generated/client.js";
 import { PrismaClient as MysqlClient } from "./generated/mysql/client.js";
 import { PrismaClient as SqliteClient } from "./generated/sqlite/client.js";
@@ -150,10 +151,10 @@ function connectDrizzle(config, max, options = {}) {
 const row = (name, databases, connect) => ({ name, databases, connect });
 
 export const postgresJs = row("postgres.js", ["PostgreSQL"], connectPostgres);
-export const typeorm = row("TypeORM", ["PostgreSQL", "MariaDB"], connectTypeorm);
+export const typeorm = row("TypeORM", ["PostgreSQL", ...mysqlFamily], connectTypeorm);
 export const prisma = row(
   "Prisma with no pool",
-  ["PostgreSQL", "MariaDB", "SQLite"],
+  ["PostgreSQL", ...mysqlFamily, "SQLite"],
   connectPrisma,
 );
 export const drizzle = row(

@@ -74,6 +74,7 @@ const clients = {
 const violations = {
   PostgreSQL: { constraint: "users_name", table: "users", columns: ["name"] },
   MariaDB: { constraint: "users_name" },
+  MySQL: { constraint: "users_name", table: "users" },
   SQLite: { table: "users", columns: ["name"] },
 };
 
@@ -88,10 +89,9 @@ async function expectDuplicate(add, expected) {
 }
 
 it.each([
-  ...["Objection", "Sequelize", "TypeORM"].flatMap((name) => [
-    [name, "PostgreSQL"],
-    [name, "MariaDB"],
-  ]),
+  ...["Objection", "Sequelize", "TypeORM"].flatMap((name) =>
+    databases.filter(({ url }) => url).map((database) => [name, database.name]),
+  ),
   ["MikroORM", "PostgreSQL"],
   ["postgres.js", "PostgreSQL"],
 ])("knows a duplicate key from %s on %s", async (name, database) => {

@@ -16,12 +16,12 @@ export async function deadlockOn(
   try {
     // PostgreSQL picks whoever checks first.
     if (isPostgres) await rival.raw("set local deadlock_timeout = '20s'");
-    // MariaDB spares whoever has changed a table without transactions, and then whoever has written more.
+    // InnoDB spares whoever has changed a table without transactions, and then whoever has written more.
     else {
-      await rival.raw("create or replace temporary table ballast (id integer) engine = memory");
+      await rival.raw("create temporary table if not exists ballast (id integer) engine = memory");
       await rival.raw("insert into ballast values (1)");
     }
-    await rival("items").insert(Array.from({ length: 200 }, (_, index) => ({ id: 1000 + index })));
+    await takeRows(rival, isPostgres);
     const pid = isPostgres && (await rival.raw("select pg_backend_pid() as id")).rows[0].id;
     blocked = rival("items").insert({ id: 2000 }).then();
     await sleep(30);
@@ -37,6 +37,13 @@ export async function deadlockOn(
     // PostgreSQL frees a victim's locks at once too, outside a savepoint.
     await Promise.resolve(blocked).finally(() => rival.rollback());
   }
+}
+
+/** On MySQL, an insert that a savepoint undid leaves a gap lock, for which the rival would wait in vain. */
+async function takeRows(rival, isPostgres) {
+  if (!isPostgres) await rival.raw("set innodb_lock_wait_timeout = 1");
+  await rival("items").insert(Array.from({ length: 200 }, (_, index) => ({ id: 1000 + index })));
+  if (!isPostgres) await rival.raw("set innodb_lock_wait_timeout = default");
 }
 
 /** The same for a handle of knex. It rejects with the deadlock's error. */

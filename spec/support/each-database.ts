@@ -16,7 +16,9 @@ const knexes = { "newest knex": newestKnex, "oldest knex": oldestKnex };
  */
 export function eachDatabase(define) {
   for (const database of databases) {
-    for (const version of Object.keys(knexes).slice(0, isBrief ? 1 : 2)) {
+    // knex treats MySQL as it does MariaDB, where both versions run.
+    const count = isBrief || database.name === "MySQL" ? 1 : 2;
+    for (const version of Object.keys(knexes).slice(0, count)) {
       describe(`${database.name}, ${version}`, () => suite(database, version, define));
     }
   }

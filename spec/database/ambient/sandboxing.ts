@@ -21,7 +21,7 @@ export function specifySandbox(t) {
 
   describe("in a sandbox", () => {
     beforeAll(async () => {
-      if (t.name === "MariaDB") return;
+      if (t.isMysqlFamily) return;
       await t.other.raw("create table owners (id integer primary key)");
       for (const mode of ["deferred", "immediate"]) {
         await t.other.raw(
@@ -144,8 +144,7 @@ export function specifySandbox(t) {
     it("a statement that would end the transaction is refused", async () => {
       await add(1);
       const dumped = "/*!40000 ALTER TABLE items DISABLE KEYS */";
-      const ddl =
-        t.name === "MariaDB" ? ["truncate items", "create table more (id int)", dumped] : [];
+      const ddl = t.isMysqlFamily ? ["truncate items", "create table more (id int)", dumped] : [];
       for (const text of ["commit", "/* now */ ROLLBACK;", "begin", ...ddl]) {
         const errors = [await rejectionOf(sql(text)), (await trapTx(store, () => sql(text)))[0]];
         // Drizzle wraps it.
@@ -173,7 +172,7 @@ export function specifySandbox(t) {
       expect([ids, heard]).toEqual([[1, 2], []]);
     });
 
-    t.on("MariaDB")("readOnly refuses a read that locks for update", async () => {
+    t.onMysqlFamily("readOnly refuses a read that locks for update", async () => {
       for (const wait of ["", "nowait", "skip locked"]) {
         const body = () => sql(`select id from items for update ${wait}`);
         await expectFailure(withTx(store, body, { readOnly: true }), readOnlyViolation);

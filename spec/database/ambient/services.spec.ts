@@ -25,10 +25,9 @@ const providers = libraries.filter(({ name }) => !name.includes("with"));
 eachProvider(providers, specifyJoining);
 
 eachProvider(providers, (t) => {
-  const items =
-    t.name === "MariaDB"
-      ? mysqlCore.mysqlTable("items", { id: mysqlCore.int() })
-      : pgCore.pgTable("items", { id: pgCore.integer() });
+  const items = t.isMysqlFamily
+    ? mysqlCore.mysqlTable("items", { id: mysqlCore.int() })
+    : pgCore.pgTable("items", { id: pgCore.integer() });
   const writes = {
     knex: (db) => db("items").insert({ id: 1, n: db.raw("1") }),
     pg: (db) => db.query("insert into items (id) values (1)"),

@@ -1,9 +1,10 @@
 // The fault table of checked providers: a body, what its caller is told, and what is then stored.
 import { deadlockOn } from "../../support/deadlock.js";
+import { mysqlFamily } from "../../support/servers.js";
 
 export const boom = new Error("boom");
-const [pg, maria, sqlite] = [["PostgreSQL"], ["MariaDB"], ["SQLite"]];
-const servers = [...pg, ...maria];
+const [pg, sqlite] = [["PostgreSQL"], ["SQLite"]];
+const servers = [...pg, ...mysqlFamily];
 const all = [...servers, ...sqlite];
 
 // A step is an id to insert, a statement, or a function of the fixture and the handle.
@@ -23,7 +24,7 @@ const loseAndGoOn = (t, tx) => lose(t, tx).finally(() => t.add(tx, 2));
 
 const orphan = "insert into children values (7)";
 const atCommit = (code) => `insert into at_commit values ('${code}')`;
-const ddl = "create or replace table extra (id integer)";
+const ddl = "create table if not exists extra (id integer)";
 const orRollback = "insert or rollback into items (id) values (1)";
 
 /** `whole` is what a success must have stored, and so is absent where the body cannot succeed. */
@@ -40,7 +41,13 @@ export const faults = [
   cell("a throw", all, [1, fail], "boom"),
   cell("a duplicate key", all, [1, 1], "error"),
   cell("a swallowed duplicate key", pg, [1, swallow(1)], "aborted", [1]),
-  cell("a swallowed duplicate key", [...maria, ...sqlite], [1, swallow(1), 2], "success", [1, 2]),
+  cell(
+    "a swallowed duplicate key",
+    [...mysqlFamily, ...sqlite],
+    [1, swallow(1), 2],
+    "success",
+    [1, 2],
+  ),
   cell("an unawaited insert", all, [1, unawaited(2)], "success", [1, 2]),
   cell("an unawaited duplicate key", pg, [1, unawaited(1)], "aborted", [1]),
   cell("a raw savepoint", all, [1, "savepoint a", 2, "rollback to a", 3], "success", [1, 3]),
@@ -59,12 +66,12 @@ export const faults = [
     [1],
   ),
   cell("DDL and a throw", [...pg, ...sqlite], [1, "create table undone (id int)", fail], "boom"),
-  cell("DDL", maria, [1, ddl, 2], "unknown", [1, 2]),
-  cell("DDL and a throw", maria, [1, ddl, 2, fail], "unknown"),
-  cell("a raw BEGIN and a throw", maria, [1, "begin", 2, fail], "unknown"),
-  cell("a procedure that writes", maria, [1, "call adds(2)"], "success", [1, 2]),
-  cell("a procedure's COMMIT and a throw", maria, [1, "call commits(2)", fail], "unknown"),
-  cell("a procedure's ROLLBACK", maria, [1, "call starts_over(2)"], "unknown", [1, 2]),
+  cell("DDL", mysqlFamily, [1, ddl, 2], "unknown", [1, 2]),
+  cell("DDL and a throw", mysqlFamily, [1, ddl, 2, fail], "unknown"),
+  cell("a raw BEGIN and a throw", mysqlFamily, [1, "begin", 2, fail], "unknown"),
+  cell("a procedure that writes", mysqlFamily, [1, "call adds(2)"], "success", [1, 2]),
+  cell("a procedure's COMMIT and a throw", mysqlFamily, [1, "call commits(2)", fail], "unknown"),
+  cell("a procedure's ROLLBACK", mysqlFamily, [1, "call starts_over(2)"], "unknown", [1, 2]),
   cell(
     "a swallowed OR ROLLBACK",
     sqlite,
@@ -78,8 +85,13 @@ export const faults = [
   cell("a session that ends during COMMIT", pg, [1, atCommit("end")], "unknown", [1]),
   cell("a deadlock", servers, [1, lose], "error"),
   cell("a swallowed deadlock", pg, [1, swallow(lose), swallow(2)], "aborted", [1]),
-  cell("a swallowed deadlock", maria, [1, swallow(lose), 2], "unknown", [1, 2]),
-  cell("a swallowed deadlock, more work and a throw", maria, [swallow(lose), 2, fail], "unknown"),
+  cell("a swallowed deadlock", mysqlFamily, [1, swallow(lose), 2], "unknown", [1, 2]),
+  cell(
+    "a swallowed deadlock, more work and a throw",
+    mysqlFamily,
+    [swallow(lose), 2, fail],
+    "unknown",
+  ),
   cell("a cut statement", servers, [1, cut(/insert/, "after"), 2], "error"),
   cell(
     "a swallowed cut statement",
@@ -107,14 +119,14 @@ export const faultsOfOurStatements = [
   cell("a raw COMMIT in a savepoint", all, [1, swallow(nested([2, "commit"]))], "unknown"),
   cell("a deadlock in a savepoint", servers, [1, nested([lose])], "error"),
   cell("a swallowed savepoint's deadlock", pg, [1, swallow(nested([lose])), 2], "success", [1, 2]),
-  cell("a swallowed savepoint's deadlock", maria, [1, swallow(nested([lose])), 2], "unknown"),
+  cell("a swallowed savepoint's deadlock", mysqlFamily, [1, swallow(nested([lose])), 2], "unknown"),
   cell(
     "the same, and another savepoint",
-    maria,
+    mysqlFamily,
     [swallow(nested([lose])), 2, nested([3])],
     "unknown",
   ),
-  cell("a killed session", maria, [1, "kill connection_id()"], "error"),
+  cell("a killed session", mysqlFamily, [1, "kill connection_id()"], "error"),
   cell("a cut SAVEPOINT", servers, [1, cut(/SAVEPOINT/, "after"), nested([2])], "error|aborted"),
   cell("a cut RELEASE", servers, [1, cut(/RELEASE/, "after")], "aborted"),
   cell(
@@ -134,7 +146,7 @@ export const faultsOfOurStatements = [
 /** The limits that the manual states. No result is expected of them. */
 export const beyondSight = [
   cell("a cut raw COMMIT", servers, [1, cut(/commit/, "after"), "commit"], undefined),
-  cell("work between a deadlock and its throw", maria, [1, loseAndGoOn], undefined),
+  cell("work between a deadlock and its throw", mysqlFamily, [1, loseAndGoOn], undefined),
 ];
 
 const names = {

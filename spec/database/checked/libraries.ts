@@ -5,6 +5,7 @@ import { Kysely, MysqlDialect, PostgresDialect, sql, SqliteDialect } from "kysel
 import { useKysely } from "tackle/kysely";
 import { defineProvider } from "tackle/provider";
 import { createPool } from "../../support/libraries.js";
+import { mysqlFamily } from "../../support/servers.js";
 
 /** pg ends the process if a lent client loses its connection and nothing listens. */
 export const surviveCuts = (pool) => pool.on("connect", (client) => client.on("error", () => {}));
@@ -56,11 +57,11 @@ function connectKnex(config, max) {
 
 export const kysely = {
   name: "Kysely with a lazy pool",
-  databases: ["SQLite", "PostgreSQL", "MariaDB"],
+  databases: ["SQLite", "PostgreSQL", ...mysqlFamily],
   connect: connectKysely,
 };
 
 export const lightLibraries = [
   kysely,
-  { name: "defineProvider on knex", databases: ["MariaDB"], connect: connectKnex },
+  { name: "defineProvider on knex", databases: mysqlFamily, connect: connectKnex },
 ];

@@ -50,6 +50,9 @@ const costs = {
   SQLite: [],
 };
 
+failures.MySQL = failures.MariaDB;
+costs.MySQL = costs.MariaDB;
+
 eachProvider(named("knex"), (t) => {
   beforeAll(async () => {
     for (const sql of schema[t.name]) await t.other.raw(sql);

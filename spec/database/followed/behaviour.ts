@@ -86,14 +86,15 @@ export function specifyBehaviour(t) {
   );
 
   t.onServers("tells why the server ended the session between statements", async () => {
-    const limit =
-      t.name === "MariaDB"
-        ? "idle_transaction_timeout = 1"
-        : "idle_in_transaction_session_timeout = 50";
+    const limit = {
+      PostgreSQL: "idle_in_transaction_session_timeout = 50",
+      MariaDB: "idle_transaction_timeout = 1",
+      MySQL: "wait_timeout = 1",
+    }[t.name];
     const running = t.run(async (tx) => {
       await t.sql(tx, `set ${limit}`);
       await t.add(tx, 1);
-      await sleep(t.name === "MariaDB" ? 1500 : 250);
+      await sleep(t.isMysqlFamily ? 1500 : 250);
     });
     const error = await rejectionOf(running);
     expect(error).toBeInstanceOf(TxAbortedError);
@@ -153,13 +154,9 @@ export function specifyBehaviour(t) {
 
   describe.skipIf(t.name === "SQLite")("the next user of the pool", () => {
     const name = Math.floor(Math.random() * 1e9);
-    const [lock, unlock] =
-      t.name === "MariaDB"
-        ? [`select get_lock('${name}', 0) as got`, `select release_lock('${name}')`]
-        : [
-            `select pg_try_advisory_lock(${name})::int as got`,
-            `select pg_advisory_unlock(${name})`,
-          ];
+    const [lock, unlock] = t.isMysqlFamily
+      ? [`select get_lock('${name}', 0) as got`, `select release_lock('${name}')`]
+      : [`select pg_try_advisory_lock(${name})::int as got`, `select pg_advisory_unlock(${name})`];
     const locked = (work) => async (tx) => {
       await t.sql(tx, lock);
       await work(tx).finally(() => t.sql(tx, unlock).catch(ignore));
@@ -197,10 +194,9 @@ export function specifyBehaviour(t) {
     });
 
     t.onServers("does not get a session that has turned read-only", async () => {
-      const setting =
-        t.name === "MariaDB"
-          ? "session transaction read only"
-          : "default_transaction_read_only = on";
+      const setting = t.isMysqlFamily
+        ? "session transaction read only"
+        : "default_transaction_read_only = on";
       await t.run((tx) => t.sql(tx, `set ${setting}`));
       const retry = { attempts: 2, on: [readOnlyViolation] };
       await t.run((tx, { attempt }) => t.add(tx, attempt), { retry });

@@ -1,14 +1,15 @@
-// On MariaDB, a table without transactions keeps its rows through every kind of rollback.
+// On MariaDB and MySQL, a table without transactions keeps its rows through every kind of rollback.
 import { trapTx } from "tackle";
 import { beforeAll, beforeEach, expect, onTestFinished } from "vitest";
 import { deadlockOn } from "../../support/deadlock.js";
 import { ignore } from "../../support/helpers.js";
-import { performAll } from "./steps.js";
+import { createSequence } from "../../support/mysql-sql.js";
+import { inBlock, performAll } from "./steps.js";
 
 const boom = new Error("boom");
 const keep = (id) => `insert into keeps values (${id})`;
 const scratch = [
-  "create or replace temporary table scratch (id integer) engine = memory",
+  "create temporary table if not exists scratch (id integer) engine = memory",
   "insert into scratch values (1)",
 ];
 
@@ -35,15 +36,14 @@ const savepoints = [
   [
     "ran a procedure that wrote to MyISAM",
     [],
-    [`begin not atomic ${keep(1)}; end`],
+    [inBlock(`${keep(1)}`)],
     "TxOutcomeUnknownError",
     [1],
   ],
 ];
 
 export function specifyKeptWrites(t) {
-  if (t.name !== "MariaDB") return;
-  const onMariaDb = t.on("MariaDB");
+  if (!t.isMysqlFamily) return;
   const kept = () => t.other("keeps").orderBy("id").pluck("id");
 
   beforeAll(() => t.other.raw("create table keeps (id integer primary key) engine = MyISAM"));
@@ -69,22 +69,22 @@ export function specifyKeptWrites(t) {
     ["a procedure", "call adds(1000)"],
     ["a procedure that swallows it", "call swallows(1000)"],
   ]) {
-    onMariaDb(`does not repeat a MyISAM write after a deadlock in ${where}`, async () => {
+    t.onMysqlFamily(`does not repeat a MyISAM write after a deadlock in ${where}`, async () => {
       expect(await retryAfter([keep(1)], fatal)).toEqual(["TxPartialCommitError", 1, [1]]);
     });
   }
 
-  onMariaDb("retries a deadlock after a write to a temporary MEMORY table", async () => {
+  t.onMysqlFamily("retries a deadlock after a write to a temporary MEMORY table", async () => {
     expect(await retryAfter(scratch)).toEqual([undefined, 2, []]);
   });
 
-  onMariaDb("retries a deadlock after a MyISAM write that changed nothing", async () => {
+  t.onMysqlFamily("retries a deadlock after a MyISAM write that changed nothing", async () => {
     expect(await retryAfter(["delete from keeps where id = 7"])).toEqual([undefined, 2, []]);
   });
 
-  onMariaDb("announces a MyISAM write before a procedure's ROLLBACK", async () => {
+  t.onMysqlFamily("announces a MyISAM write before a procedure's ROLLBACK", async () => {
     const [error] = await trapTx(t.client.provider, (tx) =>
-      performAll(t, tx, [keep(1), "begin not atomic rollback; end"]),
+      performAll(t, tx, [keep(1), inBlock("rollback")]),
     );
     expect([error?.name, await kept()]).toEqual(["TxPartialCommitError", [1]]);
   });
@@ -98,12 +98,12 @@ export function specifyKeptWrites(t) {
     ],
     [
       "in a procedure that rolls back and signals",
-      [`begin not atomic ${keep(1)}; rollback; signal sqlstate '45000'; end`],
+      [inBlock(`${keep(1)}; rollback; signal sqlstate '45000'`)],
       "TxOutcomeUnknownError",
     ],
     [
       "before a procedure that rolls back and signals a deadlock",
-      [keep(1), `begin not atomic rollback; do (select count(*) from items); ${signal}; end`],
+      [keep(1), inBlock(`rollback; do (select count(*) from items); ${signal}`)],
       "TxPartialCommitError",
     ],
     [
@@ -112,13 +112,13 @@ export function specifyKeptWrites(t) {
       "TxPartialCommitError",
     ],
   ]) {
-    onMariaDb(`gives ${name} for a MyISAM write ${title}`, async () => {
+    t.onMysqlFamily(`gives ${name} for a MyISAM write ${title}`, async () => {
       t.connect({ connection: { multipleStatements: true } });
       expect(await retryAfter(statements)).toEqual([name, 1, [1]]);
     });
   }
 
-  onMariaDb(
+  t.onMysqlFamily(
     "admits that a trigger may have written to a table that the user cannot see",
     async () => {
       const user = t.config.connection.database;
@@ -140,15 +140,18 @@ export function specifyKeptWrites(t) {
   );
 
   // As on MySQL, where any statement clears the warnings of the one before.
-  onMariaDb("does not repeat a MyISAM write when the deadlock's warnings are gone", async () => {
-    expect(await retryAfter(["set max_error_count = 0", keep(1)])).toEqual([
-      "TxPartialCommitError",
-      1,
-      [1],
-    ]);
-  });
+  t.onMysqlFamily(
+    "does not repeat a MyISAM write when the deadlock's warnings are gone",
+    async () => {
+      expect(await retryAfter(["set max_error_count = 0", keep(1)])).toEqual([
+        "TxPartialCommitError",
+        1,
+        [1],
+      ]);
+    },
+  );
 
-  onMariaDb("reads a deadlock's warnings before it sends anything else", async () => {
+  t.onMysqlFamily("reads a deadlock's warnings before it sends anything else", async () => {
     const sent = [];
     t.proxy.watch((text) => sent.push(text));
     await retryAfter([]);
@@ -156,7 +159,7 @@ export function specifyKeptWrites(t) {
   });
 
   for (const [title, before, inside, name, rows] of savepoints) {
-    onMariaDb(`gives ${name} for a savepoint that ${title}, and goes on`, async () => {
+    t.onMysqlFamily(`gives ${name} for a savepoint that ${title}, and goes on`, async () => {
       const error = await t.run(async (tx) => {
         await performAll(t, tx, before);
         const failure = await t
@@ -173,7 +176,8 @@ export function specifyKeptWrites(t) {
     });
   }
 
-  onMariaDb("leaves FOUND_ROWS() as it is across such a savepoint", async () => {
+  t.onMysqlFamily("leaves FOUND_ROWS() as it is across such a savepoint", async () => {
+    await createSequence(t, 7);
     const [{ n }] = await t.run(async (tx) => {
       await t.sql(tx, "select sql_calc_found_rows seq from seq_1_to_7 limit 1");
       const body = (inner) => t.sql(inner, keep(1)).then(() => Promise.reject(boom));

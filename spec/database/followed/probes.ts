@@ -1,7 +1,9 @@
-// On MariaDB the engine asks the server what a statement did. The body must not notice.
+// On MariaDB and MySQL the engine asks the server what a statement did. The body must not notice.
 import { TxAbortedError } from "tackle";
 import { beforeAll, expect } from "vitest";
 import { ignore, rejectionOf } from "../../support/helpers.js";
+import { block, createSequence } from "../../support/mysql-sql.js";
+import { mysqlFamily } from "../../support/servers.js";
 
 const many = "select sql_calc_found_rows seq from seq_1_to_7 where '; ' <> 'a\\'; commit' limit 1";
 
@@ -38,6 +40,8 @@ const cases = [
     ["insert into items (id) values (1), (2)", "call notes(row_count())"],
     "select n from items where id = 9",
     2,
+    // MySQL gives no way to put this count back after the probe that comes before a CALL.
+    ["MariaDB"],
   ],
   [
     "FOUND_ROWS() as a procedure's argument",
@@ -55,10 +59,10 @@ const cases = [
 ];
 
 export function specifyProbes(t) {
-  if (t.name !== "MariaDB") return;
-  const onMariaDb = t.on("MariaDB");
+  if (!t.isMysqlFamily) return;
 
   beforeAll(async () => {
+    await createSequence(t, 7);
     const three = "insert into items (id) values (1), (2), (3)";
     await t.other.raw(`create procedure adds_three() ${three}`);
     await t.other.raw(`create procedure adds_three_for_good() begin commit; ${three}; end`);
@@ -66,8 +70,8 @@ export function specifyProbes(t) {
     await t.other.raw(`create procedure finds_seven() ${many}`);
   });
 
-  for (const [title, before, question, expected] of cases) {
-    onMariaDb(`leaves ${title} as it is`, async () => {
+  for (const [title, before, question, expected, servers = mysqlFamily] of cases) {
+    t.on(...servers)(`leaves ${title} as it is`, async () => {
       const [{ n }] = await t.run(async (tx) => {
         for (const sql of before) await t.sql(tx, sql).catch(ignore);
         return t.sql(tx, question);
@@ -81,9 +85,9 @@ export function specifyProbes(t) {
     { rowsAsArray: true },
     { typeCast: () => "cast" },
   ]) {
-    onMariaDb(`notices a ROLLBACK under the option ${Object.keys(connection)}`, async () => {
+    t.onMysqlFamily(`notices a ROLLBACK under the option ${Object.keys(connection)}`, async () => {
       t.connect({ connection });
-      for (const rollback of ["rollback", "begin not atomic rollback; end"]) {
+      for (const rollback of ["rollback", await block(t, "rollback")]) {
         const error = await rejectionOf(
           t.run((tx) => t.add(tx, 1).then(() => t.sql(tx, rollback))),
         );

@@ -4,23 +4,27 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { onCaught, withTx } from "tackle";
 import { deadlockOn } from "../../support/deadlock.js";
 import { seeded } from "../../support/load.js";
+import { mysqlFamily } from "../../support/servers.js";
 
 const boom = new Error("boom");
 const ignore = () => {};
 const insert = (id) => `insert into items (id) values (${id})`;
 
+const mysqlSetUps = [
+  {},
+  { connection: { multipleStatements: true } },
+  { connection: { nestTables: true, multipleStatements: true } },
+  { connection: { rowsAsArray: true, typeCast: false } },
+  { session: "set autocommit = 0" },
+  { session: "set sql_mode = 'NO_BACKSLASH_ESCAPES'", connection: { multipleStatements: true } },
+];
+
 /** Settings of the driver, and of the session, to choose from. */
 const setUps = {
   SQLite: [{}, { session: "pragma journal_mode = wal" }],
   PostgreSQL: [{}, { connection: { pipeline: true } }, { connection: { query_timeout: 20_000 } }],
-  MariaDB: [
-    {},
-    { connection: { multipleStatements: true } },
-    { connection: { nestTables: true, multipleStatements: true } },
-    { connection: { rowsAsArray: true, typeCast: false } },
-    { session: "set autocommit = 0" },
-    { session: "set sql_mode = 'NO_BACKSLASH_ESCAPES'", connection: { multipleStatements: true } },
-  ],
+  MariaDB: mysqlSetUps,
+  MySQL: mysqlSetUps,
 };
 
 /** One body: the steps that it takes, and what may then be stored. */
@@ -178,22 +182,20 @@ class Body {
         [1, deadlock(undefined)],
         [1, send("do $$ begin commit; end $$")],
       ];
+    const [engine, lockingCopy] = {
+      MariaDB: ["aria", "create or replace temporary table copy select * from items for update"],
+      MySQL: ["myisam", "create temporary table copy select * from items for share"],
+    }[t.name];
     const call = (...names) => script((id) => `call ${this.pick(names)}(${id})`);
     return [
       ...onServers,
-      [3, temporary("", "engine = memory", "engine = aria")],
+      [3, temporary("", "engine = memory", `engine = ${engine}`)],
       [2, this.committing((tx) => this.write(tx, (id) => `insert into kept values (${id})`))],
       [
         1,
         this.committing(send("analyze table items", "truncate emptied", "lock tables items write")),
       ],
-      [
-        1,
-        deadlock(
-          undefined,
-          "create or replace temporary table copy select * from items for update",
-        ),
-      ],
+      [1, deadlock(undefined, lockingCopy)],
       [1, this.obscure(this.committing(deadlock("call swallows(1000)", "call adds(1000)")))],
       [3, this.obscure(call("adds"))],
       [1, this.obscure(send("call swallows(0)"))],
@@ -242,7 +244,7 @@ async function runOne(t, seed, counts) {
   const stored = await t.other("items").pluck("id");
   await t.other("items").whereNot({ id: 0 }).delete();
   assert.ok(stored.includes(-1), context);
-  const kept = t.name === "MariaDB" ? await t.other("kept").pluck("id") : [];
+  const kept = mysqlFamily.includes(t.name) ? await t.other("kept").pluck("id") : [];
   if (kept.length > 0) await t.other("kept").delete();
   stored.push(...kept);
 

@@ -1,6 +1,19 @@
 // The tables and procedures with which the specs provoke each database, beside `items`.
 const insert = (id) => `insert into items (id) values (${id})`;
 
+const mysqlSchema = [
+  "create table kept (id integer) engine = MyISAM",
+  "create table emptied (id integer)",
+  "create view kept_view as select * from kept",
+  `create procedure adds(a int) ${insert("a")}`,
+  `create procedure adds_two(a int, b int) begin ${insert("a")}; ${insert("b")}; end`,
+  `create procedure swallows(a int) begin declare exit handler for sqlexception begin end; ${insert("a")}; end`,
+  `create procedure goes_on(a int, b int) begin declare continue handler for sqlexception begin end; ${insert("a")}; ${insert("b")}; end`,
+  `create procedure commits(a int) begin commit; start transaction; ${insert("a")}; end`,
+  `create procedure starts_over(a int) begin rollback; ${insert("a")}; end`,
+  `create procedure truncates(a int) begin truncate emptied; ${insert("a")}; end`,
+];
+
 export const schema = {
   SQLite: [
     "create table children (parent integer references items (id) deferrable initially deferred)",
@@ -14,16 +27,6 @@ export const schema = {
     "create function refuse() returns trigger language plpgsql as $$ begin perform raise_code(new.code); return new; end $$",
     "create constraint trigger refuse after insert on at_commit initially deferred for each row execute function refuse()",
   ],
-  MariaDB: [
-    "create table kept (id integer) engine = MyISAM",
-    "create table emptied (id integer)",
-    "create view kept_view as select * from kept",
-    `create procedure adds(a int) ${insert("a")}`,
-    `create procedure adds_two(a int, b int) begin ${insert("a")}; ${insert("b")}; end`,
-    `create procedure swallows(a int) begin declare exit handler for sqlexception begin end; ${insert("a")}; end`,
-    `create procedure goes_on(a int, b int) begin declare continue handler for sqlexception begin end; ${insert("a")}; ${insert("b")}; end`,
-    `create procedure commits(a int) begin commit; start transaction; ${insert("a")}; end`,
-    `create procedure starts_over(a int) begin rollback; ${insert("a")}; end`,
-    `create procedure truncates(a int) begin truncate emptied; ${insert("a")}; end`,
-  ],
+  MariaDB: mysqlSchema,
+  MySQL: mysqlSchema,
 };

@@ -1,6 +1,7 @@
 // A step is an id to insert, a statement, or a function of the fixture and the handle.
 import { deadlockOn } from "../../support/deadlock.js";
 import { ignore } from "../../support/helpers.js";
+import { block } from "../../support/mysql-sql.js";
 
 export const boom = new Error("boom");
 
@@ -12,6 +13,7 @@ export const inSavepoint =
     t.savepoint(tx, (inner) => performAll(t, inner, steps));
 export const deadlock = (fatal?) => (t, tx) =>
   deadlockOn((sql) => t.sql(tx, sql), t.other, { fatal });
+export const inBlock = (statements) => async (t, tx) => t.sql(tx, await block(t, statements));
 export const spoil = (pattern, mode) => async (t) => void t.proxy.on(pattern, mode);
 
 export function perform(t, tx, step) {

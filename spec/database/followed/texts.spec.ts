@@ -3,13 +3,13 @@ import { beforeEach, expect } from "vitest";
 import { eachProvider } from "../../support/each-provider.js";
 import { ignore } from "../../support/helpers.js";
 import { named } from "../../support/libraries.js";
-import { caught, deadlock, fail, spoil } from "./steps.js";
+import { mysqlFamily } from "../../support/servers.js";
+import { caught, deadlock, fail, inBlock, spoil } from "./steps.js";
 import { specifyVerdicts } from "./verdicts.js";
 
-const [pg, maria, sqlite] = [["PostgreSQL"], ["MariaDB"], ["SQLite"]];
-const servers = [...pg, ...maria];
+const [pg, mariadb, mysql, sqlite] = [["PostgreSQL"], ["MariaDB"], ["MySQL"], ["SQLite"]];
+const servers = [...pg, ...mysqlFamily];
 const insert = (id) => `insert into items (id) values (${id})`;
-const block = (sql) => `begin not atomic ${sql}; end`;
 
 /** Rows for texts that follow a write, in a body that then goes on as `ending` says. */
 const rows = (names, title, ending, verdict, stored) => (texts) =>
@@ -30,18 +30,22 @@ const table = [
   ...commits([...pg, ...sqlite])(["end"]),
   ...commits(servers)(["commit; begin"]),
   ...commits(pg)(["commit; begin; rollback"]),
-  ...commits(maria)([
+  ...commits(mysqlFamily)([
     "# why\ncommit",
     "/*! commit */",
-    "/*M! commit */",
     "select 1--1; commit",
     "start  transaction",
     "begin  work ",
+  ]),
+  ...commits(mariadb)([
+    "/*M! commit */",
     "set statement max_statement_time = 9 for truncate emptied",
     "execute immediate 'truncate emptied'",
   ]),
-  ...commitsNothing(maria)([
-    "create  or  replace  temporary  table t (id integer)",
+  ...commits(mysql)(["prepare s from 'truncate emptied'; execute s"]),
+  ...commitsNothing(mariadb)(["create  or  replace  temporary  table t (id integer)"]),
+  ...commitsNothing(mysqlFamily)([
+    "create  temporary  table t (id integer)",
     "set @autocommit = 1",
     "unlock tables",
     "commit nonsense",
@@ -64,7 +68,7 @@ const table = [
   ]),
   ...mayCommit(servers)(["select 1; commit", `rollback; ${insert(2)}`]),
   ...mayCommit(pg)(["prepare  transaction 'a'", "select '\\'; commit; --'", "select 1 a$$; end"]),
-  ...mayCommit(maria)(["truncate emptied", "call adds(2)", "begin", "set autocommit = 1"]),
+  ...mayCommit(mysqlFamily)(["truncate emptied", "call adds(2)", "begin", "set autocommit = 1"]),
   ...cannotCommit(servers)([
     "rollback",
     "select 'a; commit' as \"b; commit\"",
@@ -72,7 +76,7 @@ const table = [
     "select 1 /* a;\n commit */",
     "select 1 as commit_count;",
   ]),
-  ...cannotCommit(maria)([
+  ...cannotCommit(mysqlFamily)([
     "select 'a\\'b; commit', \"a\\\"b; commit\" as `c; commit`",
     "select 1 # a; commit",
     "(select 1) union (select 2)",
@@ -98,42 +102,42 @@ const table = [
   ],
   [
     "a COMMIT after a backslash that escapes nothing, and a throw",
-    maria,
+    mysqlFamily,
     ["set sql_mode = 'NO_BACKSLASH_ESCAPES'", 1, "select 'a\\'; commit; -- '", fail],
     "partial",
     [1],
   ],
   [
     "a procedure that commits and rolls back",
-    maria,
-    [1, block(`commit; start transaction; ${insert(2)}; rollback`)],
+    mysqlFamily,
+    [1, inBlock(`commit; start transaction; ${insert(2)}; rollback`)],
     "unknown",
     [1],
   ],
   [
     "a procedure that turns autocommit off and truncates",
-    maria,
-    [1, block(`set autocommit = 0; truncate emptied; ${insert(2)}`)],
+    mysqlFamily,
+    [1, inBlock(`set autocommit = 0; truncate emptied; ${insert(2)}`)],
     "unknown",
     [1],
   ],
   [
     "no autocommit, and a procedure that goes back to its caller's savepoint",
-    maria,
-    ["set autocommit = 0", 1, "savepoint a", 2, block("rollback to a; call swallows(1)")],
+    mysqlFamily,
+    ["set autocommit = 0", 1, "savepoint a", 2, inBlock("rollback to a; call swallows(1)")],
     "unknown",
     [],
   ],
   [
     "DDL that is never sent, as the probe before it is cut",
-    maria,
+    mysqlFamily,
     [1, spoil(/SHOW SESSION/, "cut after"), caught("truncate emptied")],
     "aborted",
     [],
   ],
   [
     "a procedure that writes after a deadlock",
-    maria,
+    mysqlFamily,
     [1, deadlock("call goes_on(1000, 2)")],
     "unknown",
     [2],
@@ -141,10 +145,10 @@ const table = [
   // Its counters and status are those of a procedure that rolls back first and then writes.
   [
     "no autocommit, and a procedure that writes to MyISAM, rolls back and reads",
-    maria,
+    mysqlFamily,
     [
       "set autocommit = 0",
-      block(
+      inBlock(
         "insert into kept values (1); rollback; if exists (select 1 from items) then begin end; end if",
       ),
     ],
@@ -153,12 +157,20 @@ const table = [
   ],
   [
     "CREATE OR REPLACE that fails after its DROP",
-    maria,
+    mariadb,
     ["create or replace table t (a integer, a integer)"],
     "partial",
     [],
   ],
-  ["DDL that fails half done", maria, ["drop table missing, absent"], "partial", []],
+  ["DDL that fails half done", mariadb, ["drop table missing, absent"], "partial", []],
+  [
+    "a DROP of several tables that fails whole",
+    mysql,
+    ["drop table emptied, missing"],
+    "error",
+    [],
+  ],
+  ["the same after a write", mysql, [1, "drop table emptied, missing"], "partial", [1]],
   ...[
     "insert  low_priority  ignore  into  kept  values (1)",
     "replace kept set id = 1",
@@ -166,8 +178,8 @@ const table = [
     "/* why */ insert into kept value (1);",
   ].map((sql) => [
     `${sql}, a procedure's ROLLBACK, and a return`,
-    maria,
-    [sql, block("rollback")],
+    mysqlFamily,
+    [sql, inBlock("rollback")],
     "partial",
     [],
   ]),
@@ -175,17 +187,19 @@ const table = [
 
 eachProvider(named("knex"), (t) => {
   beforeEach(() => {
-    if (t.name === "MariaDB") t.connect({ connection: { multipleStatements: true } });
+    if (t.isMysqlFamily) t.connect({ connection: { multipleStatements: true } });
   });
 
   specifyVerdicts(t, table);
 
-  t.on("MariaDB")("announces the commit before DDL that gave up waiting for a lock", async () => {
+  t.onMysqlFamily("announces the commit before DDL that gave up waiting for a lock", async () => {
     const holder = await t.other.transaction();
     await holder("emptied").select();
     const running = t.run(async (tx) => {
       await t.add(tx, 1);
-      await t.sql(tx, "truncate emptied nowait");
+      // MySQL has no NOWAIT for DDL.
+      if (t.name === "MySQL") await t.sql(tx, "set lock_wait_timeout = 1");
+      await t.sql(tx, `truncate emptied ${t.name === "MySQL" ? "" : "nowait"}`);
     });
     await running.catch(ignore).then(() => holder.rollback());
     await expect(running).rejects.toMatchObject({ reason: { errno: 1205 } });

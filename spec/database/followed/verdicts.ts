@@ -1,19 +1,26 @@
 // The fault table: what a body does, what its caller is told, and what is then stored.
 import { trapTx } from "tackle";
 import { beforeAll, expect } from "vitest";
+import { mysqlFamily } from "../../support/servers.js";
 import { schema } from "./schema.js";
-import { boom, caught, deadlock, fail, inSavepoint, performAll, spoil } from "./steps.js";
+import { boom, caught, deadlock, fail, inBlock, inSavepoint, performAll, spoil } from "./steps.js";
 
-const [pg, maria, sqlite] = [["PostgreSQL"], ["MariaDB"], ["SQLite"]];
-const servers = [...pg, ...maria];
+const [pg, sqlite] = [["PostgreSQL"], ["SQLite"]];
+const servers = [...pg, ...mysqlFamily];
 const all = [...servers, ...sqlite];
+
+/** MySQL does not allow FOR UPDATE here. */
+const deadlockInCopy = (t, tx) =>
+  deadlock(
+    `create temporary table t select * from items for ${t.name === "MySQL" ? "share" : "update"}`,
+  )(t, tx);
 
 const table = [
   ["a body that returns", all, [1, 2], "success", [1, 2]],
   ["a throw", all, [1, fail], "boom", []],
   ["a duplicate key", all, [1, 1], "error", []],
   ["a swallowed duplicate key", pg, [1, caught(1)], "aborted", []],
-  ["a swallowed duplicate key", [...maria, ...sqlite], [1, caught(1), 2], "success", [1, 2]],
+  ["a swallowed duplicate key", [...mysqlFamily, ...sqlite], [1, caught(1), 2], "success", [1, 2]],
   ["a savepoint that fails", all, [1, caught(inSavepoint(2, 1)), 3], "success", [1, 3]],
   ["a throw after a savepoint", all, [inSavepoint(1), fail], "boom", []],
   [
@@ -75,7 +82,7 @@ const table = [
   ["a swallowed deadlock", servers, [1, caught(deadlock()), caught(2)], "aborted", []],
   [
     "a deadlock in a savepoint",
-    maria,
+    mysqlFamily,
     [1, caught(inSavepoint(deadlock())), caught(2)],
     "aborted",
     [],
@@ -124,168 +131,176 @@ const table = [
     [],
   ],
 
-  ["DDL", maria, [1, "create or replace table extra (id integer)", 2], "success", [1, 2]],
+  ["DDL", mysqlFamily, [1, "create table if not exists extra (id integer)", 2], "success", [1, 2]],
   [
     "DDL and a throw",
-    maria,
-    [1, "create or replace table extra (id integer)", 2, fail],
+    mysqlFamily,
+    [1, "create table if not exists extra (id integer)", 2, fail],
     "partial",
     [1],
   ],
   [
     "failing DDL and a throw",
-    maria,
+    mysqlFamily,
     [1, caught("create table items (id integer)"), 2, fail],
     "partial",
     [1],
   ],
   [
     "DDL that does not parse and a throw",
-    maria,
+    mysqlFamily,
     [1, caught("create nonsense"), 2, fail],
     "boom",
     [],
   ],
   [
     "DDL in a savepoint that fails",
-    maria,
+    mysqlFamily,
     [1, caught(inSavepoint(2, "truncate kept", 3, fail)), 4],
     "success",
     [1, 2, 4],
   ],
   [
     "DDL in a savepoint",
-    maria,
+    mysqlFamily,
     [1, inSavepoint(2, "truncate kept", 3), 4],
     "success",
     [1, 2, 3, 4],
   ],
-  ["ANALYZE TABLE and a throw", maria, [1, "analyze table items", 2, fail], "partial", [1]],
-  ["a raw BEGIN and a throw", maria, [1, "begin", 2, fail], "partial", [1]],
-  ["LOCK TABLES", maria, [1, "lock tables items write"], "error", []],
+  ["ANALYZE TABLE and a throw", mysqlFamily, [1, "analyze table items", 2, fail], "partial", [1]],
+  ["a raw BEGIN and a throw", mysqlFamily, [1, "begin", 2, fail], "partial", [1]],
+  ["LOCK TABLES", mysqlFamily, [1, "lock tables items write"], "error", []],
   [
     "a temporary table and a throw",
-    maria,
+    mysqlFamily,
     [1, "create temporary table t (id integer)", fail],
     "boom",
     [],
   ],
-  ...["memory", "aria"].flatMap((engine) => {
-    const steps = [
-      1,
-      `create temporary table t (id integer) engine = ${engine}`,
-      "insert into t values (1)",
-    ];
-    return [
-      [`a write to a temporary ${engine} table and a throw`, maria, [...steps, fail], "boom", []],
-      [
-        `the same ${engine} table, dropped`,
-        maria,
-        [...steps, "drop temporary table t", fail],
-        "boom",
-        [],
-      ],
-      [
-        `the same ${engine} table beside MyISAM`,
-        maria,
-        [...steps, "insert into kept values (1)", fail],
-        "partial",
-        [],
-      ],
-    ];
-  }),
+  ...Object.entries({ memory: mysqlFamily, aria: ["MariaDB"], myisam: ["MySQL"] }).flatMap(
+    ([engine, names]) => {
+      const steps = [
+        1,
+        `create temporary table t (id integer) engine = ${engine}`,
+        "insert into t values (1)",
+      ];
+      return [
+        [`a write to a temporary ${engine} table and a throw`, names, [...steps, fail], "boom", []],
+        [
+          `the same ${engine} table, dropped`,
+          names,
+          [...steps, "drop temporary table t", fail],
+          "boom",
+          [],
+        ],
+        [
+          `the same ${engine} table beside MyISAM`,
+          names,
+          [...steps, "insert into kept values (1)", fail],
+          "partial",
+          [],
+        ],
+      ];
+    },
+  ),
   [
     "a temporary Aria table, a statement that does not parse, and a throw",
-    maria,
+    ["MariaDB"],
     ["create temporary table t engine = aria select 1", caught("nonsense"), fail],
     "boom",
     [],
   ],
   [
     "a procedure's MyISAM write and a throw",
-    maria,
-    ["begin not atomic insert into kept values (1); end", fail],
+    mysqlFamily,
+    [inBlock("insert into kept values (1)"), fail],
     "unknown",
     [],
   ],
-  ["a MyISAM write and a throw", maria, ["insert into `kept` values (1)", fail], "partial", []],
+  [
+    "a MyISAM write and a throw",
+    mysqlFamily,
+    ["insert into `kept` values (1)", fail],
+    "partial",
+    [],
+  ],
   [
     "a MyISAM write and a raw ROLLBACK",
-    maria,
+    mysqlFamily,
     ["insert into kept values (1)", "rollback"],
     "partial",
     [],
   ],
   [
     "a MyISAM write through a view and a throw",
-    maria,
+    mysqlFamily,
     ["insert into kept_view values (1)", fail],
     "partial",
     [],
   ],
-  [
-    "a deadlock in CREATE TEMPORARY … SELECT",
-    maria,
-    [1, deadlock("create temporary table t select * from items for update")],
-    "error",
-    [],
-  ],
-  [
-    "the same, swallowed",
-    maria,
-    [1, caught(deadlock("create temporary table t select * from items for update"))],
-    "aborted",
-    [],
-  ],
-  ["a procedure that writes", maria, [1, "call adds(2)"], "success", [1, 2]],
-  ["a procedure that writes and a throw", maria, [1, "call adds(2)", fail], "boom", []],
+  ["a deadlock in CREATE TEMPORARY … SELECT", mysqlFamily, [1, deadlockInCopy], "error", []],
+  ["the same, swallowed", mysqlFamily, [1, caught(deadlockInCopy)], "aborted", []],
+  ["a procedure that writes", mysqlFamily, [1, "call adds(2)"], "success", [1, 2]],
+  ["a procedure that writes and a throw", mysqlFamily, [1, "call adds(2)", fail], "boom", []],
   [
     "a procedure that handles a duplicate key",
-    maria,
+    mysqlFamily,
     [1, "call swallows(1)", 2],
     "success",
     [1, 2],
   ],
-  ["a deadlock in a procedure", maria, [1, deadlock("call adds_two(3, 1000)")], "error", []],
+  ["a deadlock in a procedure", mysqlFamily, [1, deadlock("call adds_two(3, 1000)")], "error", []],
   [
     "a procedure that swallows a deadlock",
-    maria,
+    mysqlFamily,
     [1, deadlock("call swallows(1000)"), caught(2)],
     "aborted",
     [],
   ],
-  ["a procedure's COMMIT and a throw", maria, [1, "call commits(2)", 3, fail], "partial", [1]],
-  ["a procedure's COMMIT", maria, [1, "call commits(2)", 3], "success", [1, 2, 3]],
-  ["a procedure that writes after its ROLLBACK", maria, [1, "call starts_over(2)"], "unknown", [2]],
+  [
+    "a procedure's COMMIT and a throw",
+    mysqlFamily,
+    [1, "call commits(2)", 3, fail],
+    "partial",
+    [1],
+  ],
+  ["a procedure's COMMIT", mysqlFamily, [1, "call commits(2)", 3], "success", [1, 2, 3]],
+  [
+    "a procedure that writes after its ROLLBACK",
+    mysqlFamily,
+    [1, "call starts_over(2)"],
+    "unknown",
+    [2],
+  ],
   [
     "no autocommit, and a procedure that writes",
-    maria,
+    mysqlFamily,
     ["set autocommit = 0", 1, "call swallows(1)", "call adds(2)"],
     "success",
     [1, 2],
   ],
   [
     "no autocommit, a procedure that truncates, and a throw",
-    maria,
+    mysqlFamily,
     ["set autocommit = 0", 1, "call truncates(2)", fail],
     "partial",
     [1],
   ],
   [
     "no autocommit, and a procedure that writes after a deadlock",
-    maria,
+    mysqlFamily,
     ["set autocommit = 0", 1, deadlock("call goes_on(1000, 2)")],
     "unknown",
     [],
   ],
   [
     "no autocommit, and a procedure that writes after its ROLLBACK",
-    maria,
+    mysqlFamily,
     ["set autocommit = 0", 1, "call starts_over(2)"],
     "unknown",
     [],
   ],
-  ["completion_type = CHAIN", maria, ["set completion_type = 'CHAIN'", 1], "success", [1]],
+  ["completion_type = CHAIN", mysqlFamily, ["set completion_type = 'CHAIN'", 1], "success", [1]],
 ];
 
 const verdicts = {

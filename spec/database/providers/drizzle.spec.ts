@@ -58,7 +58,7 @@ eachProvider(named("Drizzle"), (t) => {
     expect(await t.stored()).toEqual([1]);
   });
 
-  t.on("MariaDB")("iterates", async () => {
+  t.onMysqlFamily("iterates", async () => {
     const found = [];
     await t.run(async (tx) => {
       await tx.insert(items).values([{ id: 1 }, { id: 2 }]);

@@ -4,10 +4,11 @@ import mysql from "mysql2";
 import mysqlOldest from "mysql2-oldest";
 import { TxAbortedError } from "tackle";
 import { useMysql2 } from "tackle/mysql2";
-import { expect, it, vi } from "vitest";
+import { beforeAll, expect, it, vi } from "vitest";
 import { deadlockOn } from "../../support/deadlock.js";
 import { eachProvider } from "../../support/each-provider.js";
 import { ignore, rejectionOf } from "../../support/helpers.js";
+import { createSequence } from "../../support/mysql-sql.js";
 import { beside, drivers, nextCrash } from "./statement-libraries.js";
 
 const many = "select seq from seq_1_to_500000";
@@ -20,6 +21,8 @@ it.each([undefined, {}, mysql.createPool({})])(
 );
 
 eachProvider(drivers.mysql2, (t) => {
+  beforeAll(() => Promise.all([1000, 500_000].map((last) => createSequence(t, last))));
+
   it("has query, execute and prepared statements", async () => {
     const sql = "insert into items (id) values (?)";
     await t.run(async (tx) => {
@@ -137,7 +140,9 @@ eachProvider(drivers.mysql2, (t) => {
         ];
       });
       const rows = (await Promise.all(results)).map(([each]) => each);
-      return [rows, (await tx.query("delete from items returning id"))[0]];
+      const [inserted] = await tx.query("select id from items order by id");
+      await tx.query("delete from items");
+      return [rows, inserted];
     });
     expect(followed).toEqual(bare);
     expect(followed[1]).toEqual([{ id: 1 }, { id: 2 }, { id: 3 }]);

@@ -23,9 +23,12 @@ const boom = new Error("boom");
 eachProvider(named("Kysely", "Drizzle"), specifyOwnTransaction);
 
 eachProvider(named("Kysely"), (t) => {
-  const { prototype } = { SQLite: SqliteDriver, PostgreSQL: PostgresDriver, MariaDB: MysqlDriver }[
-    t.name
-  ];
+  const { prototype } = {
+    SQLite: SqliteDriver,
+    PostgreSQL: PostgresDriver,
+    MariaDB: MysqlDriver,
+    MySQL: MysqlDriver,
+  }[t.name];
   /** Gives the driver's method other statements to send. */
   const send = (method, ...texts) =>
     vi.spyOn(prototype, method).mockImplementation(async (connection: DatabaseConnection) => {
@@ -132,8 +135,8 @@ eachProvider(named("Kysely"), (t) => {
         const waiting = sleep(10)
           .then(() => sql`select 1`.execute(tx, options))
           .catch(ignore);
-        // MariaDB's `sleep` gives 1 if it is interrupted.
-        expect(Object.values((await running)[0])).toEqual([t.name === "MariaDB" ? 0 : 1]);
+        // On MariaDB and MySQL, `sleep` gives 1 if it is interrupted.
+        expect(Object.values((await running)[0])).toEqual([t.isMysqlFamily ? 0 : 1]);
         await waiting;
       });
     });
@@ -163,7 +166,7 @@ eachProvider(named("Kysely"), (t) => {
     expect(await rejectionOf(t.run(twice))).toMatchObject({ code: "23505" });
   });
 
-  t.on("MariaDB")("hears through a log that ROLLBACK kept a write", async () => {
+  t.onMysqlFamily("hears through a log that ROLLBACK kept a write", async () => {
     await t.other.raw("create table kept (id int) engine = MyISAM");
     t.connect({ log: ignore });
     const body = (tx) => t.sql(tx, "insert into kept values (1)").then(throwing(boom));
@@ -233,7 +236,7 @@ eachProvider(named("Drizzle"), (t) => {
       expect(found).toEqual([{ transaction_isolation: "serializable" }]);
     });
 
-    t.on("MariaDB")("commits after an iterator that is left early", async () => {
+    t.onMysqlFamily("commits after an iterator that is left early", async () => {
       const items = mysqlTable("items", { id: int("id") });
       await t.other("items").insert([{ id: 1 }, { id: 2 }]);
       await run(async (tx) => {

@@ -3,6 +3,7 @@ import pgOldest from "pg-oldest";
 import { useMysql2 } from "tackle/mysql2";
 import { usePg } from "tackle/pg";
 import { createPool, named } from "../../support/libraries.js";
+import { mysqlFamily } from "../../support/servers.js";
 
 function oldestPg(config, max) {
   const made = createPool(config, max, pgOldest);
@@ -29,7 +30,7 @@ export const drivers = {
   pg: [...named("pg"), { name: "oldest pg", databases: ["PostgreSQL"], connect: oldestPg }],
   mysql2: [
     ...named("mysql2"),
-    { name: "oldest mysql2", databases: ["MariaDB"], connect: oldestMysql2 },
+    { name: "oldest mysql2", databases: mysqlFamily, connect: oldestMysql2 },
   ],
 };
 

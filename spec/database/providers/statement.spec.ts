@@ -8,17 +8,22 @@ import { expect, it, vi } from "vitest";
 import { eachProvider } from "../../support/each-provider.js";
 import { rejectionOf } from "../../support/helpers.js";
 import { named } from "../../support/libraries.js";
+import { createSequence } from "../../support/mysql-sql.js";
+import { mysqlFamily } from "../../support/servers.js";
 import { beside, drivers, runBare } from "./statement-libraries.js";
 
 /** Starts `select concat(value) as v` in the library's own way, and gives its one value. */
 async function echo({ library, name }, tx, value) {
-  const [before, after] = ["select concat(", name === "MariaDB" ? ") as v" : "::text) as v"];
+  const [before, after] = [
+    "select concat(",
+    mysqlFamily.includes(name) ? ") as v" : "::text) as v",
+  ];
   const { raw } = library === "Kysely" ? kyselySql : drizzleSql;
   const start = {
     knex: () => tx.raw(`${before}?${after}`, [value]),
     Kysely: () => kyselySql`${raw(before)}${value}${raw(after)}`.execute(tx),
     Drizzle: () => tx.execute(drizzleSql`${raw(before)}${value}${raw(after)}`),
-    driver: () => tx.query(`${before}${name === "MariaDB" ? "?" : "$1"}${after}`, [value]),
+    driver: () => tx.query(`${before}${mysqlFamily.includes(name) ? "?" : "$1"}${after}`, [value]),
   };
   const result = await (start[library] ?? start.driver)();
   return (result.rows ?? result[0])[0].v;
@@ -98,7 +103,7 @@ eachProvider(onServers, (t) => {
     }),
   );
 
-  t.on(...(t.library.endsWith("mysql2") ? ["MariaDB"] : []))(
+  t.on(...(t.library.endsWith("mysql2") ? mysqlFamily : []))(
     "commits a statement that outlives its time-out, if the body goes on",
     () =>
       againstLock(async (update, holder) => {
@@ -111,7 +116,7 @@ eachProvider(onServers, (t) => {
     const controller = new AbortController();
     const session = await t.session();
     const sleepers = () =>
-      t.name === "MariaDB"
+      t.isMysqlFamily
         ? t.other("information_schema.processlist").where({ id: session, state: "User sleep" })
         : t.other("pg_stat_activity").where({ pid: session, wait_event: "PgSleep" });
     const running = rejectionOf(
@@ -124,9 +129,10 @@ eachProvider(onServers, (t) => {
     expect([await sleepers(), await t.session()]).toEqual([[], session]);
   });
 
-  t.on(...(t.library === "Drizzle" ? ["MariaDB"] : []))(
+  t.on(...(t.library === "Drizzle" ? mysqlFamily : []))(
     "commits after a reader has left an iterator early",
     async () => {
+      await createSequence(t, 100_000);
       const many = mysqlTable("seq_1_to_100000", { seq: int() });
       await t.run(async (tx) => {
         await t.add(tx, 1);

@@ -48,6 +48,7 @@ eachDatabase((t) => {
       SQLite: "pragma busy_timeout = 1",
       PostgreSQL: "set lock_timeout = 1",
       MariaDB: "set innodb_lock_wait_timeout = 0",
+      MySQL: "set innodb_lock_wait_timeout = 1",
     };
     await t.db.raw(impatient[t.name]);
     const holder = await t.other.transaction();
@@ -56,7 +57,12 @@ eachDatabase((t) => {
     await holder.rollback();
   });
 
-  it("serializationFailure matches a write to a stale snapshot", async () => {
+  // MySQL writes to the newest row, whatever the snapshot.
+  t.on(
+    "SQLite",
+    "PostgreSQL",
+    "MariaDB",
+  )("serializationFailure matches a write to a stale snapshot", async () => {
     const setUp = {
       SQLite: "pragma journal_mode = wal",
       PostgreSQL: "set default_transaction_isolation = 'repeatable read'",
@@ -87,11 +93,17 @@ eachDatabase((t) => {
   });
 
   t.onServers("connectionLost matches a session that the server ends", async () => {
-    const end =
-      t.name === "MariaDB"
-        ? "kill connection_id()"
-        : "select pg_terminate_backend(pg_backend_pid())";
-    expect(await kinds(t.run((tx) => tx.raw(end)))).toEqual(["connectionLost"]);
+    const end = t.isMysqlFamily
+      ? "kill connection_id()"
+      : "select pg_terminate_backend(pg_backend_pid())";
+    const body = async (tx) => {
+      if (t.name !== "MySQL") return tx.raw(end);
+      // A session of MySQL's that kills itself gets the answer for a cancelled statement.
+      const [[{ id }]] = await tx.raw("select connection_id() as id");
+      await t.other.raw(`kill ${id}`);
+      await tx.raw(t.sleep(5));
+    };
+    expect(await kinds(t.run(body))).toEqual(["connectionLost"]);
   });
 
   t.onServers("connectionLost matches a reset socket", async () => {

@@ -32,6 +32,7 @@ eachProvider(libraries, (t) => {
     const sql = {
       PostgreSQL: "select pg_cancel_backend(pg_backend_pid()), pg_sleep(5)",
       MariaDB: "kill query connection_id()",
+      MySQL: "kill query connection_id()",
       SQLite: 'select * from "x - Query read timeout"',
     }[t.name];
     expect(await kindsOf(t.sql(t.client.root, sql))).toEqual([]);

@@ -21,4 +21,8 @@ export const tooSlow = {
   MariaDB: [
     "set statement max_statement_time = 0.01 for select sum(seq % 7) from seq_1_to_9000000000",
   ],
+  // A SLEEP that stands alone in its query ends without an error.
+  MySQL: [
+    "select /*+ max_execution_time(10) */ 1 from (select 1 union select 2) t where sleep(20)",
+  ],
 };

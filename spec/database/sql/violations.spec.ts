@@ -9,7 +9,7 @@ import { specifyViolations } from "./violations.js";
 eachProvider(libraries, (t) => {
   specifyViolations(t);
 
-  t.on("MariaDB")("does not take every forbidding option for read-only", async () => {
+  t.onMysqlFamily("does not take every forbidding option for read-only", async () => {
     const signal = (option) =>
       rejectionOf(
         t.sql(

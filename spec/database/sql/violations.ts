@@ -16,6 +16,7 @@ const cases = [
     {
       PostgreSQL: { constraint: "people_name", table, columns: ["name", "Team"] },
       MariaDB: { constraint: "people_name" },
+      MySQL: { constraint: "people_name", table },
       SQLite: { table, columns: ["name", "Team"] },
     },
   ],
@@ -25,6 +26,7 @@ const cases = [
     {
       PostgreSQL: { constraint: "people_pkey", table, columns: ["id"] },
       MariaDB: { constraint: "PRIMARY" },
+      MySQL: { constraint: "PRIMARY", table },
       SQLite: { table, columns: ["id"] },
     },
   ],
@@ -34,6 +36,7 @@ const cases = [
     {
       PostgreSQL: { constraint: "people_parent", table, columns: ["parent"] },
       MariaDB: { constraint: "people_parent", table, columns: ["parent"] },
+      MySQL: { constraint: "people_parent", table, columns: ["parent"] },
       SQLite: {},
     },
   ],
@@ -43,6 +46,7 @@ const cases = [
     {
       PostgreSQL: { constraint: "people_parent", table },
       MariaDB: { constraint: "people_parent", table, columns: ["parent"] },
+      MySQL: { constraint: "people_parent", table, columns: ["parent"] },
       SQLite: {},
     },
   ],
@@ -52,6 +56,7 @@ const cases = [
     {
       PostgreSQL: { table, columns: ["name"] },
       MariaDB: { columns: ["name"] },
+      MySQL: { columns: ["name"] },
       SQLite: { table, columns: ["name"] },
     },
   ],
@@ -61,6 +66,7 @@ const cases = [
     {
       PostgreSQL: { constraint: "people_age", table },
       MariaDB: { constraint: "people_age", table },
+      MySQL: { constraint: "people_age" },
       SQLite: { constraint: "people_age" },
     },
   ],

@@ -10,6 +10,7 @@ import { describe, expect, it, vi } from "vitest";
 import { deadlockOn } from "../../../support/deadlock.js";
 import { add, eachDatabase } from "../../../support/each-database.js";
 import { ignore, rejectionOf } from "../../../support/helpers.js";
+import { block } from "../../../support/mysql-sql.js";
 
 const boom = new Error("boom");
 
@@ -138,7 +139,7 @@ eachDatabase((t) => {
     expect(await t.stored()).toEqual([2]);
   });
 
-  t.on("MariaDB")("reads a waiting statement's values when the driver would", async () => {
+  t.onMysqlFamily("reads a waiting statement's values when the driver would", async () => {
     async function body(tx) {
       const day = new Date(2030, 0, 1);
       const slow = tx.raw(t.sleep(0.1)).then();
@@ -191,7 +192,7 @@ eachDatabase((t) => {
     });
   });
 
-  describe.skipIf(t.name !== "MariaDB")("in a migration, after DDL", () => {
+  describe.skipIf(!t.isMysqlFamily)("in a migration, after DDL", () => {
     let count = 0;
     function migrate(...migrations) {
       const tableName = `migrations_${++count}`;
@@ -210,7 +211,7 @@ eachDatabase((t) => {
         .catch((error) => error)
         .then(async (result) => [result, ...(await state())]);
     }
-    const ddl = (knex) => knex.raw("create or replace table made (id integer)");
+    const ddl = (knex) => knex.raw("create table if not exists made (id integer)");
     const fails = () => Promise.reject(boom);
 
     it("withTx gives a real transaction, with its hooks", async () => {
@@ -275,7 +276,7 @@ eachDatabase((t) => {
       );
     });
 
-    t.on("MariaDB")("never commit on a guess, and admit what they cannot see", async () => {
+    t.onMysqlFamily("never commit on a guess, and admit what they cannot see", async () => {
       renameDriver("other-mysql");
       const after = (sql) =>
         rejectionOf(
@@ -285,10 +286,7 @@ eachDatabase((t) => {
               .then(() => Promise.reject(boom)),
           ),
         );
-      for (const sql of [
-        "create temporary table scratch (id integer)",
-        "begin not atomic do 1; end",
-      ])
+      for (const sql of ["create temporary table scratch (id integer)", await block(t, "do 1")])
         expect(await after(sql)).toBe(boom);
       expect((await after("lock tables items write")).message).toContain("would commit");
       expect(await t.stored()).toEqual([]);

@@ -10,6 +10,7 @@ import { useKnex } from "tackle/knex";
 import { beforeEach, describe, expect, it, onTestFinished, vi } from "vitest";
 import { add, eachDatabase } from "../../../support/each-database.js";
 import { ignore, rejectionOf } from "../../../support/helpers.js";
+import { mysqlFamily } from "../../../support/servers.js";
 
 const boom = new Error("boom");
 
@@ -57,7 +58,7 @@ describe("a real driver under a name that tackle does not know", () => {
         }),
       );
       expect([error.reason ?? error, error.name, await t.stored()]).toEqual(
-        t.name === "MariaDB" ? [boom, "TxPartialCommitError", [1]] : [boom, "Error", []],
+        t.isMysqlFamily ? [boom, "TxPartialCommitError", [1]] : [boom, "Error", []],
       );
     });
 
@@ -75,17 +76,17 @@ describe("a real driver under a name that tackle does not know", () => {
       await expect(t.run((tx) => add(tx, 1))).rejects.toThrow(TxOutcomeUnknownError);
     });
 
-    const [servers, maria] = [["PostgreSQL", "MariaDB"], ["MariaDB"]];
+    const servers = ["PostgreSQL", ...mysqlFamily];
     for (const [names, sql, isCut, name] of [
       [servers, "commit", true, "TxOutcomeUnknownError"],
       [servers, "commit nonsense", false, "TxOutcomeUnknownError"],
       [servers, "select 1", true, "TxAbortedError"],
-      [maria, "create table items (id integer)", false, "TxOutcomeUnknownError"],
-      [maria, "create temporary table t (id integer)", false, undefined],
-      [maria, "begin not atomic do 1; end", false, undefined],
-      [maria, "begin not atomic rollback; end", false, "TxOutcomeUnknownError"],
-      [maria, "call missing()", false, "TxAbortedError"],
-      [maria, "lock tables items write", false, undefined],
+      [mysqlFamily, "create table items (id integer)", false, "TxOutcomeUnknownError"],
+      [mysqlFamily, "create temporary table t (id integer)", false, undefined],
+      [["MariaDB"], "begin not atomic do 1; end", false, undefined],
+      [["MariaDB"], "begin not atomic rollback; end", false, "TxOutcomeUnknownError"],
+      [mysqlFamily, "call missing()", false, "TxAbortedError"],
+      [mysqlFamily, "lock tables items write", false, undefined],
     ]) {
       t.on(...names)(`gives ${name ?? "success"} after ${sql}${isCut ? ", cut" : ""}`, async () => {
         const [error] = await trapTx(useKnex(t.db), async (tx) => {

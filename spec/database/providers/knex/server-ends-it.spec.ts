@@ -5,15 +5,17 @@ import { expect } from "vitest";
 import { loseDeadlock } from "../../../support/deadlock.js";
 import { add, eachDatabase } from "../../../support/each-database.js";
 import { ignore, rejectionOf } from "../../../support/helpers.js";
+import { block } from "../../../support/mysql-sql.js";
+import { mysqlFamily } from "../../../support/servers.js";
 
 const boom = new Error("boom");
 
 eachDatabase((t) => {
-  const itEnds = t.on("MariaDB", "SQLite");
+  const itEnds = t.on(...mysqlFamily, "SQLite");
 
   /** Makes the server roll the transaction back. `alongside` runs when the fatal statement is sent. */
   const endIt = (tx, alongside = ignore) => {
-    if (t.name === "MariaDB") return loseDeadlock(tx, t.other, alongside);
+    if (t.isMysqlFamily) return loseDeadlock(tx, t.other, alongside);
     const fatal = tx.raw("insert or rollback into items (id) values (5), (5)").then();
     alongside();
     return fatal;
@@ -108,21 +110,23 @@ eachDatabase((t) => {
     expect(await t.stored()).toEqual([2, 7]);
   });
 
-  const onMariaDb = t.on("MariaDB");
+  t.onMysqlFamily(
+    "commits after a swallowed lock time-out, which ends only its statement",
+    async () => {
+      const holder = await t.other.transaction();
+      await add(holder, 2);
+      await t.run(async (tx) => {
+        await add(tx, 1);
+        await tx.raw("set innodb_lock_wait_timeout = 0");
+        expect(findError(await rejectionOf(add(tx, 2)), lockTimeout)).toBeDefined();
+      });
+      await holder.rollback();
+      expect(await t.stored()).toEqual([1]);
+    },
+  );
 
-  onMariaDb("commits after a swallowed lock time-out, which ends only its statement", async () => {
-    const holder = await t.other.transaction();
-    await add(holder, 2);
-    await t.run(async (tx) => {
-      await add(tx, 1);
-      await tx.raw("set innodb_lock_wait_timeout = 0");
-      expect(findError(await rejectionOf(add(tx, 2)), lockTimeout)).toBeDefined();
-    });
-    await holder.rollback();
-    expect(await t.stored()).toEqual([1]);
-  });
-
-  onMariaDb("notices that a changed snapshot has ended the transaction", async () => {
+  // MySQL has no innodb_snapshot_isolation.
+  t.on("MariaDB")("notices that a changed snapshot has ended the transaction", async () => {
     await add(t.other, 1);
     await t.db.raw("set innodb_snapshot_isolation = on");
     const [error] = await trapTx(useKnex(t.db), async (tx) => {
@@ -140,30 +144,30 @@ eachDatabase((t) => {
     DDL: "create table if not exists extra (id integer)",
     "failing DDL": "create table items (id integer)",
     BEGIN: "begin",
-    "a procedure's COMMIT": "begin not atomic commit; start transaction; end",
+    "a procedure's COMMIT": () => block(t, "commit; start transaction"),
     "ANALYZE TABLE": "analyze table items",
   };
   for (const [name, sql] of Object.entries(implicitCommits)) {
     const body = async (tx) => {
       await add(tx, 1);
-      await tx.raw(sql).catch(ignore);
+      await tx.raw(typeof sql === "string" ? sql : await sql()).catch(ignore);
       await add(tx, 2);
     };
 
-    onMariaDb(`announces a partial commit after ${name} and a throw`, async () => {
+    t.onMysqlFamily(`announces a partial commit after ${name} and a throw`, async () => {
       const error = await rejectionOf(t.run((tx) => body(tx).then(() => Promise.reject(boom))));
       expect(error).toBeInstanceOf(TxPartialCommitError);
       expect(error.reason).toBe(boom);
       expect(await t.stored()).toEqual([1]);
     });
 
-    onMariaDb(`commits everything after ${name} in a savepoint`, async () => {
+    t.onMysqlFamily(`commits everything after ${name} in a savepoint`, async () => {
       await t.run((tx) => withTx(useKnex(tx), body));
       expect(await t.stored()).toEqual([1, 2]);
     });
   }
 
-  onMariaDb("does not retry a deadlock that follows DDL", async () => {
+  t.onMysqlFamily("does not retry a deadlock that follows DDL", async () => {
     const running = t.run(
       async (tx, { attempt }) => {
         await add(tx, attempt);
@@ -178,7 +182,7 @@ eachDatabase((t) => {
     expect(await t.stored()).toEqual([1]);
   });
 
-  onMariaDb("announces no partial commit when nothing was committed", async () => {
+  t.onMysqlFamily("announces no partial commit when nothing was committed", async () => {
     const failingDdl = t.run((tx) => tx.raw(implicitCommits["failing DDL"]));
     await expect(failingDdl).rejects.toMatchObject({ errno: 1050 });
     const temporary = t.run(async (tx) => {
@@ -190,21 +194,29 @@ eachDatabase((t) => {
     expect(await t.stored()).toEqual([]);
   });
 
-  onMariaDb("announces DDL that failed half done", async () => {
+  t.on("MariaDB")("announces DDL that failed half done", async () => {
     await t.other.raw("create table doomed (id integer)");
     const running = t.run((tx) => tx.raw("drop table doomed, missing"));
     await expect(running).rejects.toThrow(TxPartialCommitError);
     expect(await t.other.schema.hasTable("doomed")).toBe(false);
   });
 
-  onMariaDb("notices a procedure's ROLLBACK", async () => {
+  t.on("MySQL")("announces nothing for a DROP that fails, as it drops no table", async () => {
+    await t.other.raw("create table spared (id integer)");
+    await t.other.raw("create table spared_too (id integer) engine = MyISAM");
+    const running = t.run((tx) => tx.raw("drop table spared, spared_too, missing"));
+    await expect(running).rejects.toMatchObject({ errno: 1051 });
+    expect([await t.other("spared"), await t.other("spared_too")]).toEqual([[], []]);
+  });
+
+  t.onMysqlFamily("notices a procedure's ROLLBACK", async () => {
     await t.other.raw("create procedure give_up() rollback");
     const running = t.run((tx) => add(tx, 1).then(() => tx.raw("call give_up()")));
     await expect(running).rejects.toThrow(TxAbortedError);
     expect(await t.stored()).toEqual([]);
   });
 
-  onMariaDb("announces what a table without transactions keeps", async () => {
+  t.onMysqlFamily("announces what a table without transactions keeps", async () => {
     await t.other.raw("create table kept (id integer) engine = MyISAM");
     const running = t.run((tx) =>
       tx("kept")
@@ -218,23 +230,26 @@ eachDatabase((t) => {
     ["a deadlock", (tx) => loseDeadlock(tx, t.other)],
     ["a ROLLBACK", (tx) => tx.raw("rollback")],
   ]) {
-    onMariaDb(`fails knex's own transaction after ${title} that MyISAM has outlived`, async () => {
-      await t.other.raw("create or replace table outlives (id integer) engine = MyISAM");
-      const running = t.db.transaction(async (tx) => {
-        await add(tx, 1);
-        await trapTx(useKnex(tx), (inner) =>
-          inner("outlives")
-            .insert({ id: 1 })
-            .then(() => end(inner)),
-        );
-        await add(tx, 2).catch(ignore);
-      });
-      await expect(running).rejects.toThrow(TxPartialCommitError);
-      expect(await t.stored()).toEqual([]);
-    });
+    t.onMysqlFamily(
+      `fails knex's own transaction after ${title} that MyISAM has outlived`,
+      async () => {
+        await t.other.raw("create table if not exists outlives (id integer) engine = MyISAM");
+        const running = t.db.transaction(async (tx) => {
+          await add(tx, 1);
+          await trapTx(useKnex(tx), (inner) =>
+            inner("outlives")
+              .insert({ id: 1 })
+              .then(() => end(inner)),
+          );
+          await add(tx, 2).catch(ignore);
+        });
+        await expect(running).rejects.toThrow(TxPartialCommitError);
+        expect(await t.stored()).toEqual([]);
+      },
+    );
   }
 
-  onMariaDb("refuses LOCK TABLES", async () => {
+  t.onMysqlFamily("refuses LOCK TABLES", async () => {
     const running = t.run((tx) => add(tx, 1).then(() => tx.raw("lock tables items write")));
     await expect(running).rejects.toThrow("would commit");
     expect(await t.stored()).toEqual([]);
@@ -248,7 +263,7 @@ eachDatabase((t) => {
   ];
   for (const [sql, expected, stored] of scripts) {
     t.onServers(`tells the truth about "${sql}"`, async () => {
-      t.connect({ connection: t.name === "MariaDB" ? { multipleStatements: true } : {} });
+      t.connect({ connection: t.isMysqlFamily ? { multipleStatements: true } : {} });
       const [error] = await trapTx(useKnex(t.db), (tx) => add(tx, 1).then(() => tx.raw(sql)));
       expect(error?.constructor).toBe(expected);
       expect(await t.stored()).toEqual(stored);
