@@ -9,7 +9,7 @@ import {
   type Question,
   saysUnknown,
 } from "./dialect.js";
-import { kindOf, refuseTableLocks } from "./mysql/statements.js";
+import { statementKindOf, refuseTableLocks } from "./mysql/statements.js";
 import { isCommit, isDdl, isRollback, isSavepointRollback } from "./sql-text.js";
 
 /** Any other driver. It cannot be asked about its transaction, so the worst is assumed. */
@@ -67,11 +67,11 @@ export class Other implements Dialect {
   }
 
   private isCommittingDdl(sql: string): boolean {
-    return this.commitsOnDdl && isDdl(sql) && !(this.isMysql && kindOf(sql) === "plain");
+    return this.commitsOnDdl && isDdl(sql) && !(this.isMysql && statementKindOf(sql) === "plain");
   }
 
   private needsMarker(sql: string): boolean {
-    return this.isMysql && !isDdl(sql) && !/^(plain|commit|rollback)$/.test(kindOf(sql));
+    return this.isMysql && !isDdl(sql) && !/^(plain|commit|rollback)$/.test(statementKindOf(sql));
   }
 
   private releaseMarker({ failed }: Answer): Promise<Effect> {

@@ -1,19 +1,25 @@
-// The session's counters are the only record of what a procedure did to the transaction.
+// The session's status counters are the only record of what a script, which is a procedure or a
+// text of several statements, did to the transaction.
 import type { Effect } from "../../state.js";
 import { type MysqlConnection, rowsOf } from "./driver.js";
 
 export type Counters = ReadonlyMap<string, number>;
 
+const countersQuery = `SHOW SESSION STATUS WHERE Variable_name LIKE 'Com%' OR Variable_name IN
+  ('Handler_commit', 'Handler_prepare', 'Handler_rollback', 'Binlog_cache_use', 'Binlog_bytes_written')`;
+
 export async function readCounters(connection: MysqlConnection): Promise<Counters> {
-  const rows = await rowsOf(
-    connection,
-    "SHOW SESSION STATUS WHERE Variable_name LIKE 'Com%' OR Variable_name IN ('Handler_commit', 'Handler_rollback')",
-  );
+  const rows = await rowsOf(connection, countersQuery);
   return new Map(rows.map(([name = "", count]) => [name, Number(count)]));
 }
 
-/** The commands that never commit. `SET` can, and has a test of its own. */
-const harmless =
+/** Whether a failed DDL statement changes nothing. That came with MySQL 8, as did resource groups. */
+export function hasAtomicDdl(counters: Counters): boolean {
+  return counters.has("Com_create_resource_group");
+}
+
+/** The commands that never commit. `SET autocommit` can, so `Activity.hasSet` watches for that. */
+const neverCommits =
   /^Com_(insert|update|delete|replace|load$|select|set_option|show_|call_procedure|compound_sql|do$|(re)?signal|get_diagnostics|savepoint|release_savepoint|rollback|stmt_|(prepare|execute|dealloc)_sql|execute_immediate|(create|drop)_temporary_table|kill|ha_|empty_query|admin_commands|change_db|multi)/;
 
 /** What ran between two readings of the counters. */
@@ -39,35 +45,48 @@ export class Activity {
     return this.count(/^Com_(begin|commit|rollback|xa_\w+)$/) > 0;
   }
 
-  /** The script rolled back or raised an error by itself, so it may only look like a deadlock's victim. */
-  get hasOwnEnding(): boolean {
+  /** The script ran a ROLLBACK or a SIGNAL, so it may only look like a deadlock's victim. */
+  get imitatesRollback(): boolean {
     return this.count(/^Com_(rollback|(re)?signal)$/) > 0;
   }
 
   /** The server rolled back once. That counts twice: for the statement, and for the transaction. */
   get isOneDeadlock(): boolean {
-    return this.count(/^Handler_rollback$/) <= 2 && !this.hasOwnEnding;
+    return this.count(/^Handler_rollback$/) <= 2 && !this.imitatesRollback;
   }
 
-  /** And the script ran no statement but the one that failed. */
+  /**
+   * The same with the binary log on, which counts that rollback up to twice more. A second failure
+   * could hide in that number, so every statement but one must be a write that is known to have
+   * succeeded. Such a write counts two prepares: InnoDB's and the log's.
+   */
+  get isOneLoggedDeadlock(): boolean {
+    // Only MariaDB counts the bytes, which it writes at a commit.
+    const isLogDiscarded =
+      this.count(/^Binlog_cache_use$/) > 0 && this.count(/^Binlog_bytes_written$/) === 0;
+    const isFewRollbacks = this.count(/^Handler_rollback$/) <= 4 && !this.imitatesRollback;
+    const successes = this.count(/^Handler_prepare$/) / 2;
+    const statements = this.writes + this.count(/^Com_(select|set_option)$/);
+    return isLogDiscarded && isFewRollbacks && statements - successes <= 1;
+  }
+
+  /** The script ran a single statement, and the server rolled that back. */
   get isOnlyDeadlock(): boolean {
-    return (
-      this.isOneDeadlock &&
-      this.writes + this.count(/^Com_(select|set_option|do)$/) === 1 &&
-      this.mayHaveRolledBack
-    );
+    const isOne = this.isOneDeadlock || this.isOneLoggedDeadlock;
+    const statements = this.writes + this.count(/^Com_(select|set_option|do)$/);
+    return isOne && statements === 1 && this.mayHaveRolledBack;
   }
 
   get mayHaveCommitted(): boolean {
-    return this.rises.some(([name]) => name.startsWith("Com_") && !harmless.test(name));
+    return this.rises.some(([name]) => name.startsWith("Com_") && !neverCommits.test(name));
   }
 
-  /** The engine counts the rollback of one failed statement too. */
+  /** InnoDB also counts a rollback for a statement that merely fails, so only "no" is a proof. */
   get mayHaveRolledBack(): boolean {
     return this.count(/^(Com|Handler)_rollback$/) > 0;
   }
 
-  /** The engine counts the success of one statement too, so only "no" proves anything. */
+  /** InnoDB also counts a commit for each statement that succeeds, so only "no" is a proof. */
   get hasEngineCommit(): boolean {
     return this.count(/^Handler_commit$/) > 0;
   }
@@ -79,34 +98,36 @@ export class Activity {
 
   get mayHaveStored(): boolean {
     const ranDdl = this.rises.some(
-      ([name]) => /^Com_(?!begin|commit)/.test(name) && !harmless.test(name),
+      ([name]) => /^Com_(?!begin|commit)/.test(name) && !neverCommits.test(name),
     );
     return ranDdl || this.hasEngineCommit;
   }
 
   /**
-   * What a script did that has ended the transaction. The counters do not give the order of things,
-   * so where that matters, the effect is unknown.
+   * The effect of a script during which the transaction ended. The counters do not tell in which
+   * order things happened, so where the order matters, the effect is unknown.
    */
-  effect({ isOpen, hasFailed, isVictim, autocommits }: Facts): Effect {
+  effect({ isOpen, hasFailed, isVictim, hasFailedOnce, autocommits }: ScriptFacts): Effect {
     if (!this.mayHaveRolledBack && !isVictim) {
       if (hasFailed) return "partial";
       return isOpen ? "chained" : "split";
     }
     if (!this.mayHaveStored) return "rolled back";
     if (this.mayHaveCommitted) return "unknown";
-    // The earlier work is lost. What the script wrote after that has committed by itself.
+    // The transaction was rolled back. Autocommit has stored whatever the script wrote afterwards.
     if (this.writes === 0) return "rolled back";
     if (!autocommits && !this.hasSet) return "rolled back";
-    return this.isOnlyDeadlock || (this.isOneDeadlock && isVictim) ? "rolled back" : "unknown";
+    return this.isOnlyDeadlock || hasFailedOnce ? "rolled back" : "unknown";
   }
 }
 
-export interface Facts {
+export interface ScriptFacts {
   /** Whether some transaction is open now. */
   readonly isOpen: boolean;
   readonly hasFailed: boolean;
-  /** Whether it failed with an error for which the server rolls the transaction back. */
+  /** Whether the script failed with an error for which the server rolls the transaction back. */
   readonly isVictim: boolean;
+  /** Whether that error was its first, so that it cannot have gone on after a rollback. */
+  readonly hasFailedOnce: boolean;
   readonly autocommits: boolean;
 }

@@ -1,4 +1,4 @@
-// ROW_COUNT(), FOUND_ROWS() and the warnings tell of the last statement, which may be a probe of ours.
+// ROW_COUNT(), FOUND_ROWS() and the warnings tell of the last statement, which may be a probe of tackle's.
 import { mysqlErrno } from "../../../sql/driver-error.js";
 import { withoutPreamble } from "../sql-text.js";
 import { type MysqlConnection, query, rowsOf } from "./driver.js";
@@ -30,20 +30,32 @@ export async function keepingCounts<T>(
   const [counts = []] = await rowsOf(connection, "SELECT ROW_COUNT(), FOUND_ROWS()");
   const [rowCount = 0, foundRows = 0] = counts.map(Number);
   const result = await probe();
-  try {
-    if (wanted.foundRows) {
-      await query(
-        connection,
-        `SELECT SQL_CALC_FOUND_ROWS 1 FROM seq_0_to_${foundRows} WHERE seq > 0 LIMIT 0`,
-      );
-    }
-    if (wanted.rowCount && rowCount >= 0) {
-      const loop = `FOR i IN 1..${rowCount} DO SELECT 1 INTO x; END FOR`;
-      await query(connection, `BEGIN NOT ATOMIC DECLARE x INT; ${loop}; END`);
-    }
-  } catch (error) {
-    // MySQL has neither sequence tables nor compound statements.
-    if (mysqlErrno(error) === undefined) throw error;
+  if (wanted.foundRows) await restoreFoundRows(connection, foundRows);
+  if (wanted.rowCount && rowCount >= 0) {
+    // MySQL has no such block, and no other statement that counts rows without writing them.
+    const loop = `FOR i IN 1..${rowCount} DO SELECT 1 INTO x; END FOR`;
+    await isAccepted(connection, `BEGIN NOT ATOMIC DECLARE x INT; ${loop}; END`);
   }
   return result;
+}
+
+async function restoreFoundRows(connection: MysqlConnection, count: number): Promise<void> {
+  const onMariadb = `seq_0_to_${count}`;
+  const list = `CONCAT('[', REPEAT('0,', ${count}), '0]')`;
+  const onMysql = `JSON_TABLE(${list}, '$[*]' COLUMNS (seq FOR ORDINALITY)) AS numbers`;
+  for (const numbers of [onMariadb, onMysql]) {
+    const sql = `SELECT SQL_CALC_FOUND_ROWS 1 FROM ${numbers} WHERE seq BETWEEN 1 AND ${count} LIMIT 0`;
+    if (await isAccepted(connection, sql)) return;
+  }
+}
+
+/** Sends a statement that only one of MariaDB and MySQL knows. */
+async function isAccepted(connection: MysqlConnection, sql: string): Promise<boolean> {
+  try {
+    await query(connection, sql);
+    return true;
+  } catch (error) {
+    if (mysqlErrno(error) === undefined) throw error;
+    return false;
+  }
 }

@@ -29,7 +29,7 @@ export function query(
   });
 }
 
-/** The user's options would change the shape of the rows. */
+/** Overrides the connection's options that change the shape of rows. */
 const asText = {
   nestTables: false,
   rowsAsArray: true,
@@ -41,7 +41,7 @@ export async function rowsOf(connection: MysqlConnection, sql: string): Promise<
   return (rows as object[]).map((row) => Object.values(row).map(String));
 }
 
-/** The server's status after a success. Some drivers keep it; in the others, rows come without. */
+/** The server's status after a success. Some drivers keep it on the connection. The others lose it if rows come. */
 export function statusOf(connection: MysqlConnection, response: unknown): number | undefined {
   const status =
     read(connection, "serverStatus") ??
@@ -59,7 +59,7 @@ export function warningCountOf(response: unknown): number | undefined {
 function lastResult(response: unknown): unknown {
   const result = read(response, 0);
   if (!Array.isArray(result)) return result;
-  // A procedure gives its sets of rows, and then a result of its own.
+  // A procedure gives its sets of rows, and then the result of the CALL itself.
   return Array.isArray(result[0]) ? result.at(-1) : undefined;
 }
 
@@ -69,7 +69,7 @@ export async function killQuery(connection: MysqlConnection): Promise<void> {
   // A pooled connection's class extends a plain one, in some versions through a third.
   let Plain = connection.constructor as Constructor;
   while (!Object.hasOwn(Plain, "createQuery")) Plain = Object.getPrototypeOf(Plain) as Constructor;
-  // A connection writes to its settings, and some versions read only their own keys.
+  // A connection writes to its settings, so it gets a copy. Some versions ignore inherited keys.
   const { config } = connection;
   const other = new Plain({ config: Object.assign(Object.create(config) as object, config) });
   other.on("error", () => undefined);

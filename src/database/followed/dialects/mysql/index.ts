@@ -7,13 +7,15 @@ import { readsDiagnostics, readsOnlyDiagnostics } from "./diagnostics.js";
 import { killQuery, type MysqlConnection, query } from "./driver.js";
 import { isRejection } from "./errors.js";
 import { Probes } from "./probes.js";
-import { type Kind, kindOf, refuseTableLocks, targetsOf } from "./statements.js";
+import { type StatementKind, statementKindOf, refuseTableLocks, targetsOf } from "./statements.js";
 import { ServerStatus } from "./status.js";
-import type { Target } from "./writes.js";
+import type { WrittenTable } from "./writes.js";
 
 /**
- * MariaDB and MySQL. Any probe changes ROW_COUNT(), and some change FOUND_ROWS() and the warnings,
- * so a probe waits until the body has gone on to a statement that does not read them.
+ * MariaDB and MySQL. Where an answer does not show what a statement did to the transaction, this
+ * asks the server with a probe: a statement of tackle's. Any probe changes ROW_COUNT(), and some
+ * change FOUND_ROWS() and the warnings. So a probe waits until the body has gone on to a statement
+ * that does not read them.
  */
 export class Mysql implements Dialect {
   readonly database = "mysql";
@@ -26,8 +28,8 @@ export class Mysql implements Dialect {
   private readonly probes: Probes;
   /** The running statement, its kind, and the tables that it writes to. */
   private sql = "";
-  private kind: Kind = "plain";
-  private targets: readonly Target[] = [];
+  private kind: StatementKind = "plain";
+  private targets: readonly WrittenTable[] = [];
 
   constructor(
     private readonly connection: MysqlConnection,
@@ -72,7 +74,7 @@ export class Mysql implements Dialect {
   }
 
   prepare(sql: string): Promise<void> | undefined {
-    // Only the session's mode tells where a literal with a backslash ends.
+    // Where a literal with a backslash ends depends on NO_BACKSLASH_ESCAPES, which the status shows.
     if (!this.status.hasBeenKnown && sql.includes("\\") && sql.includes(";")) {
       return this.status.refresh().then(() => this.classify(sql));
     }
@@ -82,7 +84,7 @@ export class Mysql implements Dialect {
   private classify(sql: string): Promise<void> | undefined {
     if (sql !== this.sql) {
       this.sql = sql;
-      this.kind = kindOf(sql, this.status.quoted);
+      this.kind = statementKindOf(sql, this.status.quoted);
       this.targets = targetsOf(sql, this.status.quoted);
       this.probes.keepsFoundRows ||= /found_rows/i.test(sql);
     }
@@ -96,7 +98,8 @@ export class Mysql implements Dialect {
     for (const target of this.targets) probes.writes.add(target, !answer.failed);
     if (answer.failed) {
       status.forget();
-      // Any other error may mean that the connection is gone, or that the statement still runs.
+      // Only after a rejection can the probe wait. Any other error may mean that the connection is
+      // gone, or that the statement still runs.
       return this.question(sql, answer, isRejection(answer.error));
     }
     status.note(answer.response);
@@ -114,12 +117,13 @@ export class Mysql implements Dialect {
   }
 
   mayAskAfter(next: string): boolean {
-    if (!readsDiagnostics(next) || kindOf(next, this.status.quoted) !== "plain") return false;
+    if (!readsDiagnostics(next) || statementKindOf(next, this.status.quoted) !== "plain")
+      return false;
     return this.status.inTransaction || readsOnlyDiagnostics(next);
   }
 
   mayCommit(sql: string): boolean {
-    const kind = kindOf(sql, this.status.quoted);
+    const kind = statementKindOf(sql, this.status.quoted);
     return kind !== "plain" && kind !== "rollback";
   }
 

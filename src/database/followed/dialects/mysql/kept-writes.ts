@@ -22,8 +22,9 @@ export async function readWarnings(connection: MysqlConnection): Promise<number[
 }
 
 /**
- * The effect of a rollback of these writes. `isWarned` says that the server warned of just these.
- * Otherwise its warning is lost, or can as well be about what was written before a savepoint.
+ * Whether a rollback has left any of these writes in place. `isWarned` says that the server warned
+ * of an incomplete rollback, and can only have meant these writes. It is false if the warnings were
+ * lost, or may be about a write from before the savepoint.
  */
 export async function effectOfRollback(
   connection: MysqlConnection,
@@ -45,7 +46,10 @@ export async function effectOfRollback(
   return hasKeepingTable ? "unknown" : "rolled back";
 }
 
-/** "may keep" is a view, or a keeping table whose write failed: before its first row, or after. */
+/**
+ * A "keeping" table keeps its changes through a rollback. "may keep" is a view, or a keeping table
+ * whose write failed, since a write can fail before its first row or after it.
+ */
 type TableKind = "transactional" | "keeping" | "may keep" | "temporary";
 
 async function kindsOf(connection: MysqlConnection, written: Written): Promise<Set<TableKind>> {
@@ -70,7 +74,8 @@ async function kindOfTable(
     definition = (await rowsOf(connection, `SHOW CREATE TABLE ${table}`))[0]?.[1] ?? "";
   } catch (error) {
     if (mysqlErrno(error) === undefined) throw error;
-    // Dropping any other table would have committed. One that may not be shown could be anything.
+    // A table that is gone was temporary, as dropping any other would have committed. A table that
+    // this user may not see could be of any kind.
     return mysqlErrno(error) === errnos.noSuchTable ? "temporary" : "may keep";
   }
   const engine = /^\) ENGINE=(\w+)/m.exec(definition)?.[1];

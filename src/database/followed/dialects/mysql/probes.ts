@@ -2,12 +2,13 @@ import { mysqlErrno } from "../../../sql/driver-error.js";
 import type { Commands } from "../../lease.js";
 import type { Effect } from "../../state.js";
 import { type Answer, marker } from "../dialect.js";
-import { Activity, type Counters, readCounters } from "./counters.js";
+import { Activity, type Counters, hasAtomicDdl, readCounters } from "./counters.js";
 import { keepingCounts } from "./diagnostics.js";
 import { type MysqlConnection, rowsOf, warningCountOf } from "./driver.js";
 import { errnos, isRejection, victimErrnos } from "./errors.js";
 import { effectOfRollback, readWarnings } from "./kept-writes.js";
-import { hasProcedure, isStepwise, type Kind } from "./statements.js";
+import { stopsAtFirstError } from "./procedures.js";
+import { hasProcedure, isStepwise, type StatementKind, procedureCalledBy } from "./statements.js";
 import type { ServerStatus } from "./status.js";
 import { Writes } from "./writes.js";
 
@@ -17,7 +18,7 @@ export class Probes {
   /** Whether the body has shown that it reads FOUND_ROWS(), which a probe must then put back. */
   keepsFoundRows = false;
 
-  /** From before the last statement that could do anything. */
+  /** The counters as they were before the latest statement that could end the transaction. */
   private counters: Counters = new Map();
   private hasMarker = false;
 
@@ -27,8 +28,9 @@ export class Probes {
   ) {}
 
   /** Notes where the session stands before a statement that could end the transaction. */
-  async takeBaseline(sql: string, kind: Kind): Promise<void> {
-    // Without autocommit, the first statement after an end opens a transaction that looks the same.
+  async takeBaseline(sql: string, kind: StatementKind): Promise<void> {
+    // Without autocommit, a script can end the transaction and open another, and the status looks
+    // the same. A savepoint, which would be gone then, tells the two apart.
     this.hasMarker = kind === "script" && !this.status.autocommits;
     const wanted = { rowCount: /row_count/i.test(sql), foundRows: this.keepsFoundRows };
     this.counters = await keepingCounts(this.connection, wanted, async () => {
@@ -37,10 +39,10 @@ export class Probes {
     });
   }
 
-  async ofStatement(sql: string, kind: Kind, answer: Answer): Promise<Effect> {
+  async ofStatement(sql: string, kind: StatementKind, answer: Answer): Promise<Effect> {
     const { connection, status } = this;
-    // The server's own rollback warns as a ROLLBACK does.
-    const warnings = isVictim(answer) ? await readWarnings(connection) : [];
+    // When the server rolls a deadlock's victim back, it warns of kept writes as after a ROLLBACK.
+    const warnings = hasVictimErrno(answer) ? await readWarnings(connection) : [];
     if (!status.isKnown) await status.refresh();
     const activity = kind === "script" ? await this.activity() : undefined;
     const effect = activity
@@ -49,10 +51,11 @@ export class Probes {
     if (effect !== "rolled back") return effect;
 
     const isWarned = warnings.includes(errnos.incompleteRollback);
-    // Silence is proof only in a list that still holds the error, and of the server's own rollback.
-    const isHeard =
-      warnings.some((errno) => victimErrnos.includes(errno)) && !activity?.hasOwnEnding;
-    return isHeard && !isWarned
+    // The lack of a warning proves that nothing was kept only if the list is still the one with
+    // the error, and if it was the server that rolled back, not the script.
+    const isListReliable =
+      warnings.some((errno) => victimErrnos.includes(errno)) && !activity?.imitatesRollback;
+    return isListReliable && !isWarned
       ? effect
       : effectOfRollback(connection, this.writes.since(), isWarned);
   }
@@ -71,25 +74,26 @@ export class Probes {
     return this.unseen(() => effectOfRollback(connection, written, isWarned && !savepoint));
   }
 
-  /** For a transaction that ended unseen: by DDL, unless the last error is one that rolls back. */
+  /** Why a transaction has ended unnoticed: by DDL, unless the last error is one that rolls back. */
   async whyEnded(): Promise<Effect> {
     const errors = await rowsOf(this.connection, "SHOW ERRORS");
     return errors.some(([, code]) => victimErrnos.includes(Number(code))) ? "rolled back" : "split";
   }
 
-  private async ofOne(sql: string, kind: Kind, answer: Answer): Promise<Effect> {
+  private async ofOne(sql: string, kind: StatementKind, answer: Answer): Promise<Effect> {
     if (kind === "begin" && !answer.failed) return "split";
     if (this.status.inTransaction) return "open";
     if (!answer.failed) return "split";
     if (kind === "plain" || kind === "rollback") return "rolled back";
     if (kind !== "single") return isRejection(answer.error) ? "rolled back" : "unknown";
 
-    // DDL commits the work before it, even if it then fails. But that commit can be what failed.
+    // DDL first commits the earlier work, even if it then fails. But that commit itself can fail.
     const activity = await this.activity();
     const hasOnlyRolledBack = activity.mayHaveRolledBack && !activity.hasEngineCommit;
-    if (hasOnlyRolledBack && isVictim(answer)) return "rolled back";
+    if (hasOnlyRolledBack && hasVictimErrno(answer)) return "rolled back";
     if (mysqlErrno(answer.error) === errnos.errorDuringCommit) return "unknown";
-    return isStepwise(sql) ? "partial" : "split";
+    const hasChangedNothing = hasAtomicDdl(this.counters) && isRejection(answer.error);
+    return isStepwise(sql) && !hasChangedNothing ? "partial" : "split";
   }
 
   private async ofScript(sql: string, answer: Answer, activity: Activity): Promise<Effect> {
@@ -108,8 +112,21 @@ export class Probes {
       isOpen,
       autocommits,
       hasFailed: answer.failed,
-      isVictim: isVictim(answer),
+      isVictim: hasVictimErrno(answer),
+      hasFailedOnce: await this.hasFailedOnce(sql, answer, activity),
     });
+  }
+
+  /** Whether the server rolled a script back at its first error, and the script ended there. */
+  private async hasFailedOnce(sql: string, answer: Answer, activity: Activity): Promise<boolean> {
+    if (!answer.failed || !hasVictimErrno(answer) || activity.imitatesRollback) return false;
+    if (activity.isOneDeadlock) return true;
+    if (mysqlErrno(answer.error) === errnos.deadlock && activity.isOneLoggedDeadlock) return true;
+
+    const procedure = procedureCalledBy(sql, this.status.quoted);
+    const callsOthers = activity.count(/^Com_call_procedure$/) > 1;
+    if (procedure === undefined || callsOthers) return false;
+    return this.unseen(() => stopsAtFirstError(this.connection, procedure));
   }
 
   private releaseMarker(): Promise<boolean> {
@@ -124,12 +141,13 @@ export class Probes {
     return new Activity(this.counters, now);
   }
 
+  /** Runs a probe so that the body's FOUND_ROWS() does not show it. */
   private unseen<T>(probe: () => Promise<T>): Promise<T> {
     const wanted = { rowCount: false, foundRows: this.keepsFoundRows };
     return keepingCounts(this.connection, wanted, probe);
   }
 }
 
-function isVictim(answer: Answer): boolean {
+function hasVictimErrno(answer: Answer): boolean {
   return answer.failed && victimErrnos.includes(mysqlErrno(answer.error));
 }

@@ -1,8 +1,8 @@
 // What a statement's text tells, on MariaDB and MySQL, of what it can do to the transaction.
 import { isSavepointRollback, quoting, statementsOf, withoutPreamble } from "../sql-text.js";
-import type { Target } from "./writes.js";
+import type { WrittenTable } from "./writes.js";
 
-export type Kind =
+export type StatementKind =
   /** It cannot commit: the server lets no trigger or function do so. */
   | "plain"
   | "begin"
@@ -19,7 +19,7 @@ const plain =
 const single =
   /^(create|alter|drop|rename|truncate|analyze|check|optimize|repair|flush|grant|revoke|unlock|set(?!\s+statement))\b/i;
 
-export function kindOf(sql: string, quoted = quoting.mysql): Kind {
+export function statementKindOf(sql: string, quoted = quoting.mysql): StatementKind {
   if (plain.test(sql) && !sql.includes(";")) return "plain";
   const statements = statementsOf(sql, quoted);
   if (statements.every((each) => plain.test(each) || isSavepointRollback(each))) return "plain";
@@ -37,7 +37,7 @@ export function refuseTableLocks(sql: string): void {
   }
 }
 
-/** Whether this is DDL that can fail half done. */
+/** Whether this DDL takes several steps, and so can fail half done unless the server's DDL is atomic. */
 export function isStepwise(sql: string): boolean {
   return /^(drop\b[^]*,|create\s+or\s+replace\b)/i.test(withoutPreamble(sql));
 }
@@ -55,12 +55,20 @@ const writing =
   /^(insert|replace|update|delete|load)\b|^with\b[^]*\)\s*(update|delete)\b|^create\b[\w\s]*\btemporary\b/i;
 
 /** The tables that a text writes to. */
-export function targetsOf(sql: string, quoted: RegExp): Target[] {
+export function targetsOf(sql: string, quoted: RegExp): WrittenTable[] {
   const statements = sql.includes(";") ? statementsOf(sql, quoted) : [withoutPreamble(sql)];
   return statements.filter((each) => writing.test(each)).map((each) => oneTarget.exec(each)?.[1]);
 }
 
-/** Whether the text runs statements that are not in it. */
+const oneCall = new RegExp(String.raw`^call\s+(${name}(?:\.${name})?)\s*(?:\(|$)`, "i");
+
+/** The procedure's name, if the text is a single CALL. */
+export function procedureCalledBy(sql: string, quoted: RegExp): string | undefined {
+  const [first = "", ...others] = statementsOf(sql, quoted);
+  return others.length === 0 ? oneCall.exec(first)?.[1] : undefined;
+}
+
+/** Whether the text runs statements that it does not show, as CALL and EXECUTE do. */
 export function hasProcedure(sql: string, quoted: RegExp): boolean {
-  return statementsOf(sql, quoted).some((each) => kindOf(each, quoted) === "script");
+  return statementsOf(sql, quoted).some((each) => statementKindOf(each, quoted) === "script");
 }

@@ -5,7 +5,7 @@ const flags = { inTransaction: 1, autocommit: 2, noBackslashEscapes: 512 };
 
 /** The status that the server sends with each success. An error comes without one. */
 export class ServerStatus {
-  /** How the session quotes text. It outlasts an error. */
+  /** How the session quotes text. Unlike the rest of the status, this stays known after an error. */
   quoted = quoting.mysql;
   hasBeenKnown = false;
   private bits: number | undefined;
@@ -35,14 +35,14 @@ export class ServerStatus {
     this.bits = undefined;
   }
 
-  /** Sends a statement of ours, and takes note of the status in its answer. */
+  /** Sends a statement of tackle's, and takes note of the status in its answer. */
   async query(sql: string): Promise<unknown> {
     const response = await query(this.connection, sql);
     this.note(response);
     return response;
   }
 
-  /** A statement without effect, which the driver holds back until the connection is free. */
+  /** Learns the status with a statement that does nothing. The driver sends it once the connection is free. */
   refresh(): Promise<unknown> {
     return this.query("DO 0");
   }

@@ -1,0 +1,90 @@
+// The binary log adds rollbacks to the counters by which the engine judges a failed CALL.
+import { trapTx } from "tackle";
+import { beforeAll, beforeEach, expect, it, vi } from "vitest";
+import { eachProvider } from "../../support/each-provider.js";
+import { ignore } from "../../support/helpers.js";
+import { named } from "../../support/libraries.js";
+
+const add = (id, n) => `update items set n = n + ${n} where id = ${id}`;
+const lock = (id) => `select n into balance from items where id = ${id} for update`;
+const swallow = (sql) => `begin declare continue handler for sqlexception begin end; ${sql}; end`;
+
+/** Each holds row 1 and then asks for row 2, which the rival holds. */
+const procedures = {
+  transfers: [add(1, -5), add(2, 5)],
+  checks_and_transfers: [
+    lock(1),
+    "if balance < 0 then set balance = 0; end if",
+    add(1, -5),
+    add(2, 5),
+  ],
+  // Here only the counters can prove that the deadlock was the first error.
+  has_a_handler: ["declare continue handler for not found begin end", add(1, -5), add(2, 5)],
+  locks_late: [add(1, -5), lock(2), add(2, 5)],
+  writes_on: [lock(1), swallow(add(2, 5)), add(3, 7), add(2, 5)],
+  reads_and_writes_on: [lock(1), swallow(lock(2)), add(3, 7), add(2, 5)],
+  calls_another: ["call reads_and_writes_on()"],
+};
+
+eachProvider(named("mysql2"), (t) => {
+  const balances = () => t.other("items").where("id", "<=", 3).orderBy("id").pluck("n");
+
+  beforeAll(async () => {
+    for (const [name, statements] of Object.entries(procedures)) {
+      await t.other.raw(
+        `create procedure ${name}() begin declare balance int; ${statements.join("; ")}; end`,
+      );
+    }
+  });
+
+  beforeEach(() => t.other("items").insert([{ id: 1 }, { id: 2 }, { id: 3 }]));
+
+  /** Makes the first attempt's CALL the victim of a deadlock. The rival stays until that CALL ends. */
+  async function callAgainstRival(name, before = []) {
+    const rival = await t.other.transaction();
+    // InnoDB spares whoever has written more.
+    await rival("items").insert(Array.from({ length: 50 }, (_, index) => ({ id: 100 + index })));
+    await rival.raw(add(2, 1));
+
+    async function closeCycle() {
+      const unlocked = () => t.other("items").where({ id: 1 }).forUpdate().skipLocked();
+      await vi.waitFor(async () => expect(await unlocked()).toEqual([]), 5000);
+      await rival.raw(add(1, 1));
+    }
+
+    let attempts = 0;
+    const [error] = await trapTx(
+      t.client.provider,
+      async (tx, { attempt }) => {
+        attempts = attempt;
+        for (const sql of before) await t.sql(tx, sql);
+        const calling = t.sql(tx, `call ${name}()`);
+        if (attempt === 1) {
+          await Promise.all([calling.catch(ignore), closeCycle()]).finally(() => rival.rollback());
+        }
+        await calling;
+      },
+      { retry: { attempts: 2 } },
+    );
+    return [error?.name, attempts, await balances()];
+  }
+
+  it.each(["transfers", "checks_and_transfers", "has_a_handler", "locks_late"])(
+    "retries the procedure %s after a deadlock",
+    async (name) => {
+      expect(await callAgainstRival(name)).toEqual([undefined, 2, [-5, 5, 0]]);
+    },
+  );
+
+  it("retries a procedure's deadlock that follows a write of the body's", async () => {
+    expect(await callAgainstRival("transfers", [add(3, 1)])).toEqual([undefined, 2, [-5, 5, 1]]);
+  });
+
+  it.each(["writes_on", "reads_and_writes_on", "calls_another"])(
+    "does not repeat the procedure %s, which swallows a deadlock, writes, and then times out",
+    async (name) => {
+      const outcome = await callAgainstRival(name, ["set innodb_lock_wait_timeout = 2"]);
+      expect(outcome).toEqual(["TxOutcomeUnknownError", 1, [0, 0, 7]]);
+    },
+  );
+});
