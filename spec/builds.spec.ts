@@ -22,9 +22,9 @@ it.each([
   ],
   [
     "tackle/sql",
-    `checkViolation connectionLost deadlock exclusionViolation foreignKeyViolation lockTimeout
-    notNullViolation poolTimeout readOnlyViolation serializationFailure statementTimeout
-    uniqueViolation violationOf`,
+    `checkViolation connectionLost deadlock exclusionViolation foreignKeyViolation invalidValue
+    lockTimeout notNullViolation poolTimeout readOnlyViolation serializationFailure
+    statementTimeout uniqueViolation violationOf`,
   ],
   ["tackle/knex", "useKnex"],
   ["tackle/pg", "usePg"],

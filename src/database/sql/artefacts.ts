@@ -23,7 +23,7 @@ export const uniqueViolation = /* @__PURE__ */ recognise({
 export const foreignKeyViolation = /* @__PURE__ */ recognise({
   codes: ["23503", "23001", "SQLITE_CONSTRAINT_FOREIGNKEY"],
   errnos: [1216, 1217, 1451, 1452],
-  // SQLite enforces ON DELETE RESTRICT through a trigger of its own.
+  // SQLite enforces ON DELETE RESTRICT through an internal trigger.
   also: (error) =>
     error.code === "SQLITE_CONSTRAINT_TRIGGER" && says(error, "FOREIGN KEY constraint failed"),
 });
@@ -67,7 +67,7 @@ export const readOnlyViolation = /* @__PURE__ */ recognise({
   codes: ["25006"],
   errnos: [1792, 1836],
   also: ({ code, errno, message }) =>
-    // MariaDB has this one number for every option that forbids a statement.
+    // MariaDB and MySQL have this one number for every option that forbids a statement.
     (errno === 1290 && /--(super-)?read-only/.test(message)) ||
     String(code).startsWith("SQLITE_READONLY"),
 });
@@ -98,14 +98,16 @@ export const connectionLost = /* @__PURE__ */ recognise({
     "57P02",
     "57P05",
     "CONNECTION_CLOSED", // postgres.js
-    "PROTOCOL_CONNECTION_LOST",
+    "ERR_MYSQL_CONNECTION_CLOSED", // Bun
+    "ERR_POSTGRES_CONNECTION_CLOSED", // Bun
+    "PROTOCOL_CONNECTION_LOST", // mysql2
   ],
-  // The last two are the mariadb driver's own.
+  // The last two come from the mariadb driver, not from a server.
   errnos: [1053, 1927, 4031, 45009, 45013],
   also(error) {
     const { source, code } = error;
     if (code) return socketCodes.includes(code) && socketCalls.includes(read(source, "syscall"));
-    // An error that quotes the driver's, as TxOutcomeUnknownError does, has a name of its own.
+    // An error that quotes the driver's, as TxOutcomeUnknownError does, has another name.
     return read(source, "name") === "Error" && lostMessages.some((text) => says(error, text));
   },
 });

@@ -1,5 +1,6 @@
 // Finds what the database said in an error, whichever driver or ORM has passed it on.
-import { read } from "../../core/errors/inspect.js";
+import { isObject, read } from "../../core/errors/inspect.js";
+import { readD1Message } from "./d1.js";
 
 /** What a database said, in the terms of pg, mysql2 and better-sqlite3. */
 export interface DriverError {
@@ -15,8 +16,11 @@ export interface DriverError {
 
 /** node:sqlite, and Prisma on libsql, give the extended result code as a number. */
 const sqliteNames: Partial<Record<number, string>> = {
+  1: "SQLITE_ERROR",
   5: "SQLITE_BUSY",
   8: "SQLITE_READONLY",
+  18: "SQLITE_TOOBIG",
+  20: "SQLITE_MISMATCH",
   261: "SQLITE_BUSY_RECOVERY",
   275: "SQLITE_CONSTRAINT_CHECK",
   517: "SQLITE_BUSY_SNAPSHOT",
@@ -27,59 +31,79 @@ const sqliteNames: Partial<Record<number, string>> = {
   1811: "SQLITE_CONSTRAINT_TRIGGER",
   2067: "SQLITE_CONSTRAINT_UNIQUE",
   2579: "SQLITE_CONSTRAINT_ROWID",
+  3091: "SQLITE_CONSTRAINT_DATATYPE",
 };
 
-/** The SQLSTATE for each of Prisma's own codes, for when it does not pass on the database's. */
+/** The SQLSTATE for Prisma's codes, for when Prisma does not pass on the database's code. */
 const prismaCodes: Partial<Record<string, string>> = {
   P1017: "08006",
+  P2000: "22001",
   P2002: "23505",
   P2003: "23503",
   P2011: "23502",
+  P2020: "22003",
   P2034: "40001",
 };
 
 export function driverErrorOf(value: unknown): DriverError {
   const source = unwrap(value);
-  const original = text(source, "originalCode");
   const message = messageOf(source);
-  if (original === undefined) {
-    return { source, code: codeOf(source), errno: mysqlErrno(source), message };
-  }
-  // Prisma makes text of every database's code, so the rest must tell whose it is.
-  const sqliteWords = /^SQLITE_\w+: ([^]*)/.exec(message)?.[1];
-  if (sqliteWords !== undefined) {
-    const code = sqliteNames[Number(original)];
-    return { source, code, errno: undefined, message: sqliteWords };
-  }
-  // A SQLSTATE has five characters, but so have the mariadb driver's own numbers.
-  if (/^\d{4}$/.test(original) || text(source, "kind") === "mysql") {
-    return { source, code: undefined, errno: Number(original), message };
-  }
-  return { source, code: original, errno: undefined, message };
+  const originalCode = text(source, "originalCode");
+  if (originalCode !== undefined) return fromPrismaAdapter(source, originalCode, message);
+  const error = { source, code: codeOf(source), errno: errnoOf(source), message };
+  return { ...error, ...readD1Message(message) };
 }
 
-/** The wrappers that do not use `cause`, and so are opaque to the walk through causes. */
+/** Prisma's adapters make text of every database's code, so the rest must tell whose it is. */
+function fromPrismaAdapter(source: unknown, originalCode: string, message: string): DriverError {
+  const sqliteWords = /^SQLITE_\w+: ([^]*)/.exec(message)?.[1];
+  if (sqliteWords !== undefined) {
+    const code = sqliteNames[Number(originalCode)];
+    return { source, code, errno: undefined, message: sqliteWords };
+  }
+  // A SQLSTATE has five characters, but so have the numbers of the mariadb driver's errors.
+  if (/^\d{4}$/.test(originalCode) || text(source, "kind") === "mysql") {
+    return { source, code: undefined, errno: Number(originalCode), message };
+  }
+  return { source, code: originalCode, errno: undefined, message };
+}
+
+/** Takes the driver's error out of the wrappers that keep it elsewhere than in `cause`. */
 function unwrap(value: unknown): unknown {
   const objection = read(value, "nativeError");
   if (objection) return objection;
-  if (text(value, "name")?.startsWith("Sequelize")) {
-    return read(value, "parent") ?? read(value, "original") ?? value;
-  }
+  if (text(value, "name")?.startsWith("Sequelize")) return unwrapSequelize(value) ?? value;
   const prisma = read(read(read(value, "meta"), "driverAdapterError"), "cause");
   return read(prisma, "originalCode") ? prisma : value;
 }
 
+/** Sequelize 6 assigns `parent`. Version 7 has `cause`, and prints a warning if `parent` is read. */
+function unwrapSequelize(error: unknown): unknown {
+  const inherited: unknown = read(read(error, "constructor"), "prototype");
+  const isDeprecated = isObject(inherited) && "parent" in inherited;
+  return isDeprecated ? read(error, "cause") : (read(error, "parent") ?? read(error, "original"));
+}
+
 function messageOf(source: unknown): string {
   const message = text(source, "originalMessage", "sqlMessage", "message") ?? "";
-  // Drizzle's ends with users' values, and leaves the database's text to its `cause`.
+  // Drizzle's message ends with users' values. The database's text is in its `cause`.
   return message.startsWith("Failed query: ") ? "" : message;
 }
 
 function codeOf(source: unknown): string | undefined {
   const code = text(source, "code");
   if (code === "ERR_SQLITE_ERROR") return sqliteNames[Number(read(source, "errcode"))];
+  // Bun's client has one code for all of a server's errors, and keeps the SQLSTATE in `errno`.
+  if (code?.startsWith("ERR_POSTGRES_")) return text(source, "errno") ?? code;
   if (code && text(source, "name")?.startsWith("PrismaClient")) return prismaCodes[code];
   return code;
+}
+
+function errnoOf(source: unknown): number | undefined {
+  // If the server sends an error unasked, as it closes the session, mysql2 puts the number in `code`.
+  const code = read(source, "code");
+  const isFarewell = typeof code === "number" && read(source, "fatal") === true;
+  return isFarewell ? code : mysqlErrno(source);
 }
 
 /** The number of an error that a MariaDB or MySQL server sent. Node's errors have an `errno` too. */

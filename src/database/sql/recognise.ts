@@ -31,7 +31,7 @@ export function recognise({ codes, errnos, also }: Marks): Matcher<DatabaseError
   };
 }
 
-/** Whether the driver's own message is `text`. */
+/** Whether the driver's message is `text`. knex puts the SQL and " - " before that message. */
 export function says({ message }: DriverError, text: string): boolean {
   return ` - ${message}`.endsWith(` - ${text}`);
 }

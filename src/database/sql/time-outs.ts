@@ -2,15 +2,16 @@ import { type DriverError, text } from "./driver-error.js";
 import { recognise, says } from "./recognise.js";
 
 /**
- * Whether a library has said one of these things, to which it gives no code. An error of ours that
- * quotes the library does not count: an unknown outcome must not pass for a time-out.
+ * Whether an error that has no code has one of these wordings. An error of tackle's that quotes
+ * such a wording does not count: an unknown outcome must not pass for a time-out.
  */
 function saysOneOf(error: DriverError, wordings: readonly RegExp[]): boolean {
   const { source, code, errno, message } = error;
   if (code !== undefined || errno !== undefined) return false;
   if (/^(Tx\w+|Rollback)Error$/.test(text(source, "name") ?? "")) return false;
-  const ownWords = message.split(" - ").at(-1) ?? "";
-  return wordings.some((wording) => wording.test(ownWords));
+  // knex puts the SQL and " - " before the message.
+  const words = message.split(" - ").at(-1) ?? "";
+  return wordings.some((wording) => wording.test(words));
 }
 
 const statementWordings = [
@@ -40,7 +41,7 @@ const poolWordings = [
 /** No connection came from the pool in time, or at once where the pool may not wait. */
 export const poolTimeout = /* @__PURE__ */ recognise({
   codes: ["POOL_CONNLIMIT", "POOL_ENQUEUELIMIT"],
-  // The mariadb driver's own number.
+  // This number comes from the mariadb driver, not from a server.
   errnos: [45028],
   also(error, thrown) {
     const [name, code] = [text(thrown, "name"), text(thrown, "code")];

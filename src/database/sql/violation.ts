@@ -17,9 +17,9 @@ export interface Violation {
   readonly columns?: readonly string[];
 }
 
-type Parts = { [Key in keyof Violation]?: Violation[Key] | undefined };
+type ViolationParts = { [Key in keyof Violation]?: Violation[Key] | undefined };
 
-/** The names come before the first value: `Key (a, "B")=(1, 2) already exists.` */
+/** In PostgreSQL's `detail`, the columns come before the first value: `Key (a, "B")=(1, 2) already exists.` */
 const postgresKey = /^[^(]*\(((?:[^()"]|"[^"]*")+)\)=\(/;
 
 const violations = [
@@ -42,25 +42,25 @@ const violations = [
 export function violationOf(thrown: unknown): Violation | undefined {
   const match = findError(thrown, ...violations);
   if (!match) return undefined;
-  // A wrapper that has copied the code may have a message of its own, with values in it.
+  // A wrapper that has copied the code may have written another message, with values in it.
   const error = driverErrorOf(findError(read(match, "cause"), ...violations) ?? match);
-  const parts = Object.entries(partsOf(error)).filter(([, part]) => part !== undefined);
+  const parts = Object.entries(describeViolation(error)).filter(([, part]) => part !== undefined);
   return Object.fromEntries(parts);
 }
 
-function partsOf(error: DriverError): Parts {
+function describeViolation(error: DriverError): ViolationParts {
   if (error.errno !== undefined) return fromMysql(error);
   if (error.code?.startsWith("SQLITE_")) return fromSqlite(error);
   return read(error.source, "originalCode") ? fromPrisma(error) : fromPostgres(error);
 }
 
-function fromPostgres({ source, code }: DriverError): Parts {
+function fromPostgres({ source, code }: DriverError): ViolationParts {
   const column = text(source, "column", "column_name");
   const detail = text(source, "detail") ?? "";
   // A row that is still referred to is described by the columns of the other table.
-  const isOwnKey =
+  const isKeyOfTable =
     code === "23505" || code === "23P01" || /is not present in table "[^"]*"\.$/.test(detail);
-  const key = isOwnKey ? postgresKey.exec(detail)?.[1] : undefined;
+  const key = isKeyOfTable ? postgresKey.exec(detail)?.[1] : undefined;
   return {
     constraint: text(source, "constraint", "constraint_name"),
     table: text(source, "table", "table_name"),
@@ -69,7 +69,7 @@ function fromPostgres({ source, code }: DriverError): Parts {
 }
 
 /** Prisma drops PostgreSQL's fields, and keeps the primary message, which has no values. */
-function fromPrisma({ source, message }: DriverError): Parts {
+function fromPrisma({ source, message }: DriverError): ViolationParts {
   const column = /column "(.+)" of relation/.exec(message)?.[1];
   const tables = [...message.matchAll(/(?:relation|on table) "([^"]+)"/g)];
   return {
@@ -79,10 +79,11 @@ function fromPrisma({ source, message }: DriverError): Parts {
   };
 }
 
-/** Only a duplicate's message has a value, and the server's own words come after that. */
-function fromMysql({ errno, message }: DriverError): Parts {
+function fromMysql({ source, errno, message }: DriverError): ViolationParts {
   if (errno === 1062 || errno === 1586) {
-    return { constraint: /^[^]* for key '(.*)'$/.exec(message)?.[1] };
+    // The duplicate value comes first in the message, so only the last "for key" counts.
+    const key = /^[^]* for key '(.*)'$/.exec(message)?.[1];
+    return key === undefined ? {} : fromMysqlKey(key, text(source, "sql"));
   }
   const column = /^(?:Column|Field) '(.+)' (?:cannot be null|doesn't have)/.exec(message)?.[1];
   if (column) return { columns: [column] };
@@ -97,8 +98,25 @@ function fromMysql({ errno, message }: DriverError): Parts {
     : {};
 }
 
-/** SQLite's own words are the last in the message, so an earlier copy in a value does not count. */
-function fromSqlite({ code, message }: DriverError): Parts {
+/** The part of an INSERT, REPLACE or UPDATE that names its table, and has no values yet. */
+const headOfWrite =
+  /^\s*(?:insert|replace|update)\b((?:`[^`]*`|[^`])*?)(?:\(|\b(?:set|values?|select)\b)/i;
+
+/**
+ * MySQL calls a key `table.key`, and MariaDB just `key`. Either name may hold a dot, and the error
+ * does not tell which server sent it. So the statement decides, if it shows its table.
+ */
+function fromMysqlKey(name: string, sql = ""): ViolationParts {
+  const head = headOfWrite.exec(sql)?.[1];
+  const candidates = head?.match(/`(?:[^`]|``)+`|[^\s.,`]+/g)?.map(unquote) ?? name.split(".", 1);
+  // Some servers keep the names of tables in lower case.
+  const table = candidates.find((each) => name.toLowerCase().startsWith(`${each.toLowerCase()}.`));
+  if (table === undefined) return { constraint: name };
+  return { constraint: name.slice(table.length + 1), table: name.slice(0, table.length) };
+}
+
+/** knex puts users' values before SQLite's text, so only the last "constraint failed" counts. */
+function fromSqlite({ code, message }: DriverError): ViolationParts {
   if (code === "SQLITE_CONSTRAINT_FOREIGNKEY" || code === "SQLITE_CONSTRAINT_TRIGGER") return {};
   const subject = /^[^]*(?:UNIQUE|NOT NULL|CHECK) constraint failed: ([^]*)$/.exec(message)?.[1];
   if (subject === undefined) return {};

@@ -1,0 +1,16 @@
+// Cloudflare D1 throws a plain Error, with SQLite's code at the end of its message:
+// "D1_ERROR: UNIQUE constraint failed: t.a: SQLITE_CONSTRAINT (extended: SQLITE_CONSTRAINT_UNIQUE)"
+const d1Message = /^D1_(?:EXEC_)?ERROR: ([^]*): (SQLITE_\w+)(?: \(extended: (SQLITE_\w+)\))?$/;
+
+/** SQLite's code and text, if this is a message of D1's. */
+export function readD1Message(text: string): { code: string; message: string } | undefined {
+  const [, words, primary, extended] = d1Message.exec(text) ?? [];
+  if (words === undefined || primary === undefined) return undefined;
+  return { code: extended ?? extendedCodeOf(words) ?? primary, message: words };
+}
+
+/** Earlier versions of workerd leave the extended code out, but the text names the constraint's kind. */
+function extendedCodeOf(words: string): string | undefined {
+  const kind = /^(UNIQUE|NOT NULL|CHECK|FOREIGN KEY) constraint failed/.exec(words)?.[1];
+  return kind && `SQLITE_CONSTRAINT_${kind.replace(" ", "")}`;
+}
