@@ -27,3 +27,5 @@ declare const store: import("tackle/ambient").Ambient<
   import("knex").Knex.Transaction,
   import("knex").Knex
 >;
+declare function inTransaction<T>(route: () => T | Promise<T>): Promise<T>;
+declare function placeOrder(request: unknown): Promise<object>;
