@@ -1,5 +1,5 @@
 import { isObject, read } from "../errors/inspect.js";
-import { invalid } from "../errors/invalid-parameter-error.js";
+import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
 import { isError } from "../match/instance.js";
 import type { IsolationLevel, RetryOptions, TxOptions } from "./tx-types.js";
 
@@ -36,6 +36,18 @@ const retryChecks: Checks<RetryOptions> = {
 export function checkProvider(provider: unknown): void {
   if (typeof read(provider, "begin") === "function") return;
   throw invalid("provider", provider, "pass a TxProvider, such as useKnex(db)");
+}
+
+export function checkBody(body: unknown): void {
+  requireFunction("body", body);
+  // Calling a generator function runs none of its code, which would come after the commit.
+  if (/Generator/.test(Object.prototype.toString.call(body))) {
+    throw invalid(
+      "body",
+      body,
+      "a generator would run after the commit, so pass an async function",
+    );
+  }
 }
 
 export function checkOptions(options: TxOptions): void {

@@ -1,8 +1,7 @@
-import { requireFunction } from "../errors/invalid-parameter-error.js";
 import type { Result } from "../trap/result-types.js";
 import { trap } from "../trap/trap.js";
 import { internalsOf, type ProviderInternals } from "./internals.js";
-import { checkOptions, checkProvider } from "./options.js";
+import { checkBody, checkOptions, checkProvider } from "./options.js";
 import { retrying } from "./retry.js";
 import { type Attempt, transact } from "./transact.js";
 import type { Expected, TxBody, TxOptions, TxProvider, WrapIt } from "./tx-types.js";
@@ -26,7 +25,7 @@ export async function withTx<Handle, Value>(
   options: TxOptions = {},
 ): Promise<Awaited<Value>> {
   checkProvider(provider);
-  requireFunction("body", body);
+  checkBody(body);
   checkOptions(options);
   const { retry } = options;
   if (!retry || internalsOf<ProviderInternals>(provider).isNested?.()) {

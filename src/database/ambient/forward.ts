@@ -27,9 +27,13 @@ export function forwardTo<Root extends object>(
         if (standIn) return Reflect.apply(standIn, undefined, args);
         const target = current(key);
         const member: unknown = Reflect.get(target, key);
-        if (typeof member === "function") return Reflect.apply(member, target, args);
-        const mend = places.current() ? "in store.outside(…)" : "after the sandbox's end()";
-        throw new TypeError(`A transaction has no ${String(key)}(); call it ${mend}`);
+        const isInTransaction = places.current() !== undefined;
+        if (typeof member !== "function") {
+          const mend = isInTransaction ? "in store.outside(…)" : "after the sandbox's end()";
+          throw new TypeError(`A transaction has no ${String(key)}(); call it ${mend}`);
+        }
+        if (isInTransaction) return Reflect.apply(member, target, args);
+        return places.nativeCallbacks.call(key, member as () => unknown, target, args);
       },
     });
 

@@ -11,7 +11,7 @@ import {
   type TxInternals,
   type WithInternals,
 } from "../../core/tx/internals.js";
-import { checkOptions } from "../../core/tx/options.js";
+import { checkBody, checkOptions } from "../../core/tx/options.js";
 import { rollbackFailure } from "../../core/tx/outcome.js";
 import type { Tx, TxBody, TxOptions, TxProvider } from "../../core/tx/tx-types.js";
 import { withTx } from "../../core/tx/with-tx.js";
@@ -22,6 +22,7 @@ import { joinOpen } from "./join.js";
 import { Joins } from "./joins.js";
 import { Place, Places } from "./places.js";
 import { SandboxProvider } from "./sandbox/provider.js";
+import { detachSocket } from "./storage.js";
 import type { AmbientTransaction } from "./transaction.js";
 
 /** A provider whose transactions follow the call, without being passed. */
@@ -78,10 +79,10 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
   let hasSandbox = false;
   const engine = internalsOf<EngineProviderInternals>(provider);
   const places = new Places(() => sandboxed !== undefined, engine.nestsBy);
-  engine.onSocket?.((socket) => places.detach(socket));
+  engine.onSocket?.(detachSocket);
 
   async function begin(asked: TxOptions): Promise<WithInternals<Tx<Handle>, TxInternals>> {
-    const outer = places.current();
+    const outer = places.currentForWork();
     const options = outer ? { ...outer.options, signal: asked.signal } : asked;
     const tx = await (outer ? beginSavepoint(outer, asked) : (sandboxed ?? provider).begin(asked));
     const internals = internalsOf<EngineTxInternals>(tx);
@@ -124,7 +125,7 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
   async function join(body: TxBody<Handle, unknown>, options: TxOptions = {}): Promise<unknown> {
     const [place, open] = [places.here(), places.current()];
     if (!place || !open) return await withTx(store, body, options);
-    requireFunction("body", body);
+    checkBody(body);
     checkOptions(options);
     return await joinOpen(place, open, body, options);
   }
@@ -137,10 +138,12 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
       sandboxed = undefined;
       hasSandbox = false;
     };
-    const opened = await SandboxProvider.open(provider).catch((error: unknown) => {
-      close();
-      throw error;
-    });
+    const opened = await SandboxProvider.open(provider, places.nativeCallbacks).catch(
+      (error: unknown) => {
+        close();
+        throw error;
+      },
+    );
     sandboxed = opened;
     let ending: Promise<void> | undefined;
     const end = (): Promise<void> => (ending ??= opened.end().finally(close));
@@ -159,7 +162,7 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
     join: join as Ambient<Handle, Root>["join"],
     afterCommit(hook) {
       requireFunction("hook", hook);
-      const open = places.current();
+      const open = places.currentForWork();
       if (open) open.hooks.add("committed", hook);
       else void runHook(() => places.outside(hook));
     },

@@ -1,10 +1,11 @@
-import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
-import { isObject } from "../../core/errors/inspect.js";
+import { AsyncResource } from "node:async_hooks";
 import { isThenable } from "../../core/match/attempt.js";
 import type { TxHooks } from "../../core/tx/tx-types.js";
 import type { AmbientLink } from "../nesting/links.js";
 import { watchBeside } from "./beside.js";
 import { Joins } from "./joins.js";
+import { NativeCallbacks } from "./native-callbacks.js";
+import { Slot } from "./storage.js";
 import { type AmbientTransaction, outermostOf } from "./transaction.js";
 
 /**
@@ -50,7 +51,8 @@ const inSandbox = new InSandbox();
 
 /** Knows which of a store's transactions the running code is in. */
 export class Places {
-  readonly #storage = new AsyncLocalStorage<Place | undefined>();
+  readonly nativeCallbacks = new NativeCallbacks();
+  readonly #slot = new Slot<Place>();
   readonly #isSandboxed: () => boolean;
   readonly #nestsBy: string | undefined;
 
@@ -61,7 +63,7 @@ export class Places {
 
   /** The caller's place, open or ended, or nothing outside a transaction. */
   here(): Place | undefined {
-    const place = this.#storage.getStore();
+    const place = this.#slot.get();
     return place === inSandbox && this.#isSandboxed() ? undefined : place;
   }
 
@@ -72,27 +74,35 @@ export class Places {
     return place?.open;
   }
 
+  /** The same, for work that the caller is about to do through the store. */
+  currentForWork(): AmbientTransaction | undefined {
+    const open = this.current();
+    if (!open) this.nativeCallbacks.noteUse();
+    return open;
+  }
+
   /**
    * The handle of `current()`, for one use of `store.db`. Uses are counted for `watchBeside`. Opening
    * a savepoint is not counted, because it waits for the open one and so cannot land inside it.
    */
   use(key?: PropertyKey): object | undefined {
-    const open = this.current();
+    // A symbol is read by tackle or by Node, as in `txContextOf(store.db)`, and starts no work.
+    const open = typeof key === "symbol" ? this.current() : this.currentForWork();
     if (open && (key === undefined || key !== this.#nestsBy)) open.uses++;
     return open?.handle;
   }
 
   /** Runs `work` in `place`. If it returns a lazy query, that is started in the same place. */
   run(place: Place | undefined, work: () => unknown): unknown {
-    return this.#storage.run(place, () => {
+    return this.#slot.run(place, () => {
       const value = work();
       return isThenable(value) ? Promise.resolve(value) : value;
     });
   }
 
   outside(work: () => unknown): unknown {
-    const isSandboxed = this.#isSandboxed() || this.#storage.getStore() === inSandbox;
-    return this.run(isSandboxed ? inSandbox : undefined, work);
+    const isSandboxed = this.#isSandboxed() || this.#slot.get() === inSandbox;
+    return this.nativeCallbacks.outside(() => this.run(isSandboxed ? inSandbox : undefined, work));
   }
 
   /** Runs `work` where the caller is. If that is a sandbox, `work` is refused after its end. */
@@ -103,7 +113,8 @@ export class Places {
   withHooksOutside(hooks: TxHooks): TxHooks {
     const place = this.#isSandboxed() ? inSandbox : undefined;
     return {
-      add: (outcome, hook) => hooks.add(outcome, () => this.run(place, hook)),
+      add: (outcome, hook) =>
+        hooks.add(outcome, () => this.nativeCallbacks.outside(() => this.run(place, hook))),
       settle: (outcome) => hooks.settle(outcome),
     };
   }
@@ -134,13 +145,6 @@ export class Places {
         return runToEnd(place, joins, run);
       },
     };
-  }
-
-  /** A socket's events run where it was opened, which for a pool's may be in any transaction. */
-  detach(socket: unknown): void {
-    if (!isObject(socket) || typeof socket.emit !== "function") return;
-    const emit = socket.emit.bind(socket) as (...args: unknown[]) => unknown;
-    socket.emit = (...args: unknown[]) => this.#storage.run(undefined, emit, ...args);
   }
 }
 

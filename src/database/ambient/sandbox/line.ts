@@ -1,5 +1,7 @@
+import type { SandboxConnection } from "../../nesting/links.js";
 import { realClock, timeLimits } from "../../nesting/time-limits.js";
 import { Turns } from "../../nesting/turns.js";
+import type { NativeCallbacks } from "../native-callbacks.js";
 import { sandboxEnded } from "../places.js";
 
 /** The turns on a sandbox's one connection, until the sandbox closes. */
@@ -7,13 +9,15 @@ export class SandboxLine {
   readonly #turns: Turns;
   #isClosed = false;
 
-  constructor(isBusy: () => boolean) {
+  constructor(connection: SandboxConnection, nativeCallbacks: NativeCallbacks) {
     const milliseconds = timeLimits.sandboxTurn;
     const refusal = (): Error =>
+      nativeCallbacks.deadlock() ??
       new Error(
         `The sandbox has one connection, and a transaction or stream has held it idle for ${milliseconds} ms; it must not wait for other work, such as store.outside(…)`,
       );
-    this.#turns = new Turns({ milliseconds, refusal, isHolderAtWork: isBusy, clock: realClock });
+    const isHolderAtWork = (): boolean => connection.isBusy();
+    this.#turns = new Turns({ milliseconds, refusal, isHolderAtWork, clock: realClock });
   }
 
   async enter(): Promise<void> {

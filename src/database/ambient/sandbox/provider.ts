@@ -16,6 +16,7 @@ import type {
   SandboxConnection,
   SandboxLink,
 } from "../../nesting/links.js";
+import type { NativeCallbacks } from "../native-callbacks.js";
 import { bindToCaller } from "../places.js";
 import { type SandboxDialect, sandboxDialects } from "./dialects.js";
 import { SandboxLine } from "./line.js";
@@ -40,14 +41,17 @@ export class SandboxProvider<Handle> implements SandboxLink, TxProvider<Handle> 
   readonly #internals: EngineTxInternals;
   readonly #connection: SandboxConnection;
   readonly #dialect: SandboxDialect;
-  readonly #line = new SandboxLine(() => this.#connection.isBusy());
+  readonly #line: SandboxLine;
   /** Whether the savepoint that has the turn was asked to be read-only. */
   #isReadOnly = false;
 
-  static async open<Handle>(provider: TxProvider<Handle>): Promise<SandboxProvider<Handle>> {
+  static async open<Handle>(
+    provider: TxProvider<Handle>,
+    nativeCallbacks: NativeCallbacks,
+  ): Promise<SandboxProvider<Handle>> {
     const tx = await provider.begin({});
     try {
-      const sandbox = new SandboxProvider(provider, tx);
+      const sandbox = new SandboxProvider(provider, tx, nativeCallbacks);
       await sandbox.#dialect.start?.();
       return sandbox;
     } catch (error) {
@@ -56,7 +60,11 @@ export class SandboxProvider<Handle> implements SandboxLink, TxProvider<Handle> 
     }
   }
 
-  private constructor(provider: TxProvider<Handle>, tx: Tx<Handle>) {
+  private constructor(
+    provider: TxProvider<Handle>,
+    tx: Tx<Handle>,
+    nativeCallbacks: NativeCallbacks,
+  ) {
     const internals = internalsOf<EngineTxInternals>(tx);
     const connection = internals.linkSandbox?.(this);
     if (!connection || !provider.savepoints) {
@@ -70,6 +78,7 @@ export class SandboxProvider<Handle> implements SandboxLink, TxProvider<Handle> 
     this.#internals = internals;
     this.#connection = connection;
     this.#dialect = sandboxDialects[connection.database](connection);
+    this.#line = new SandboxLine(connection, nativeCallbacks);
     internals.linkAmbient?.(notAmbient);
     internals.transaction?.onCommit?.(() => {
       throw new Error("A sandbox cannot be committed; use withTx(store, …)");

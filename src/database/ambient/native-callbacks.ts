@@ -1,0 +1,104 @@
+// A store does not follow a transaction that the library opens by itself, as in
+// `store.db.transaction(callback)`. What the callback does through the store is stored even if that
+// transaction rolls back. This file notices that mistake.
+import { read } from "../../core/errors/inspect.js";
+import { attempt } from "../../core/match/attempt.js";
+import { Slot } from "./storage.js";
+
+type Method = (...args: unknown[]) => unknown;
+
+/** The methods that open a native transaction. `begin` is that of postgres.js. */
+const openers: readonly PropertyKey[] = ["transaction", "$transaction", "begin"];
+
+/** One call of a native transaction's callback. */
+interface CallbackRun {
+  readonly opener: string;
+  isRunning: boolean;
+}
+
+/** Watches the callbacks of the native transactions that are opened through one store's `db`. */
+export class NativeCallbacks {
+  readonly #slot = new Slot<CallbackRun>();
+  /** The callbacks that have used the store, and are still running. */
+  readonly #mistaken = new Set<CallbackRun>();
+  #hasWarned = false;
+
+  /** Calls the root's method `key`. If that opens a native transaction, its callback is watched. */
+  call(key: PropertyKey, method: Method, root: object, args: unknown[]): unknown {
+    if (!openers.includes(key)) return Reflect.apply(method, root, args);
+    return this.#callWatching(String(key), method, root, args);
+  }
+
+  /** Runs `work` as if no callback were around it. */
+  outside<Result>(work: () => Result): Result {
+    return this.#slot.get() ? this.#slot.run(undefined, work) : work();
+  }
+
+  /** Called for each use of the store outside its own transactions. */
+  noteUse(): void {
+    const run = this.#slot.get();
+    if (!run?.isRunning) return;
+    this.#mistaken.add(run);
+    if (this.#hasWarned) return;
+    this.#hasWarned = true;
+    console.warn(
+      `tackle: the store was used inside store.db.${run.opener}(…), which it does not follow, so that work stays if the transaction rolls back; ${mendFor(run)}`,
+    );
+  }
+
+  /** In a sandbox, such a callback waits for itself. This gives the error for that, if it is so. */
+  deadlock(): Error | undefined {
+    const [run] = this.#mistaken;
+    if (!run) return undefined;
+    return new Error(
+      `The store was used inside store.db.${run.opener}(…), which it does not follow, and which holds the sandbox's only connection; ${mendFor(run)}`,
+    );
+  }
+
+  #callWatching(opener: string, method: Method, target: unknown, args: unknown[]): unknown {
+    const watched = args.map((each) =>
+      typeof each === "function" ? this.#watch(opener, each as Method) : each,
+    );
+    const result: unknown = Reflect.apply(method, target, watched);
+    // Kysely takes the callback later, in `transaction().setIsolationLevel(…).execute(callback)`.
+    const isBuilder = typeof read(result, "setIsolationLevel") === "function";
+    return isBuilder ? this.#watchBuilder(opener, result as object) : result;
+  }
+
+  #watchBuilder(opener: string, builder: object): object {
+    return new Proxy(builder, {
+      get: (_builder, key): unknown => {
+        const member: unknown = Reflect.get(builder, key);
+        if (typeof member !== "function" || key === "constructor") return member;
+        return (...args: unknown[]) => this.#callWatching(opener, member as Method, builder, args);
+      },
+    });
+  }
+
+  #watch(opener: string, callback: Method): Method {
+    const watch = (call: () => unknown): unknown => {
+      const run = { opener, isRunning: true };
+      const end = (): void => {
+        run.isRunning = false;
+        this.#mistaken.delete(run);
+      };
+      const onValue = (value: unknown): unknown => {
+        end();
+        return value;
+      };
+      const onThrow = (thrown: unknown): never => {
+        end();
+        throw thrown;
+      };
+      return this.#slot.run(run, () => attempt(call, onValue, onThrow));
+    };
+    // A proxy keeps the callback's kind and length, which a library may look at.
+    return new Proxy(callback, {
+      apply: (_callback, self, args: unknown[]) => watch(() => callback.apply(self, args)),
+    });
+  }
+}
+
+function mendFor({ opener }: CallbackRun): string {
+  return `replace store.db.${opener}(…) with store.join(…)`;
+}
