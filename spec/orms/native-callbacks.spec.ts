@@ -10,7 +10,8 @@ for (const [library, opener] of [
   [typeorm, "transaction"],
   [postgresJs, "begin"],
 ]) {
-  eachProvider([library], (t) =>
+  const databases = library.databases.filter((name) => name !== "SQLite");
+  eachProvider([{ ...library, databases }], (t) =>
     specifyNativeCallbacks(t, (db, body) => db[opener](body), { isChecked: true }),
   );
 }

@@ -11,7 +11,12 @@ export const watchWarnings = () => vi.spyOn(console, "warn").mockImplementation(
 
 /** `native(db, body)` opens the library's own transaction. */
 export function specifyNativeCallbacks(t, native, { isChecked = false } = {}) {
-  const createStore = () => ambient(t.connect({ max: 3 }).provider);
+  async function createStore() {
+    const store = ambient(t.connect({ max: 3 }).provider);
+    // TypeORM has connected once this has run.
+    await t.run(ignore);
+    return store;
+  }
   const uses = {
     join: (store) => store.join(() => t.add(store.db, 1)),
     withTx: (store) => withTx(store, (tx) => t.add(tx, 1)),
@@ -20,7 +25,7 @@ export function specifyNativeCallbacks(t, native, { isChecked = false } = {}) {
 
   for (const [name, use] of Object.entries(uses)) {
     t.onServers(`warns once of ${name} in a native transaction, whose row stays`, async () => {
-      const [store, warn] = [createStore(), watchWarnings()];
+      const [store, warn] = [await createStore(), watchWarnings()];
       const body = async (tx) => {
         await t.add(tx, 2);
         await use(store);
@@ -33,7 +38,7 @@ export function specifyNativeCallbacks(t, native, { isChecked = false } = {}) {
   }
 
   t.onServers("says nothing of the handle, of outside, or of work after the callback", async () => {
-    const [store, warn] = [createStore(), watchWarnings()];
+    const [store, warn] = [await createStore(), watchWarnings()];
     let later;
     const body = async (tx) => {
       await t.add(tx, 1);
@@ -49,13 +54,13 @@ export function specifyNativeCallbacks(t, native, { isChecked = false } = {}) {
   if (isChecked) return;
 
   it("says nothing where the native transaction is a savepoint of the store's", async () => {
-    const [store, warn] = [createStore(), watchWarnings()];
+    const [store, warn] = [await createStore(), watchWarnings()];
     await store.join(() => native(store.db, () => t.add(store.db, 2)));
     expect([await t.stored(), warn.mock.calls]).toEqual([[2], []]);
   });
 
   t.on("PostgreSQL")("names that mistake in a sandbox, where it cannot go on", async () => {
-    const store = createStore();
+    const store = await createStore();
     watchWarnings();
     await using _sandbox = await store.sandbox();
     const error = await rejectionOf(native(store.db, () => uses.join(store)));

@@ -7,6 +7,7 @@ import { eachProvider } from "../../support/each-provider.js";
 import { ignore, never, rejectionOf } from "../../support/helpers.js";
 import { isBrief } from "../../support/servers.js";
 import { libraries, named } from "../../support/libraries.js";
+import { watchWarnings } from "./native-callbacks.js";
 import { specifySandbox } from "./sandboxing.js";
 
 eachProvider(
@@ -33,6 +34,7 @@ eachProvider(named("knex"), (t) => {
     await using _sandbox = await store.sandbox();
     await withTx(store, ignore);
     const log = [];
+    watchWarnings();
     await store.db.transaction(async () => {
       store.afterCommit(() => log.push("at once"));
       log.push("body");

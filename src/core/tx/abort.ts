@@ -45,7 +45,7 @@ export function unlessAborted<T>(
       reject(error());
       abandon(promise);
     });
-    // One reaction that ends in `resolve` itself: V8 follows no other chain for an async stack.
+    // V8 continues an async stack trace only along a single chain that ends in `resolve` itself.
     promise
       .then(
         (value) => {

@@ -26,7 +26,6 @@ export interface TxInternals {
 export type WithInternals<Public, Internals> = Public & { readonly [internalsKey]: Internals };
 
 /** A holder that users have written has none, so every member is optional. */
-// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the caller knows the kind of holder
 export function internalsOf<Internals>(holder: object): Partial<Internals> {
   return (holder as Partial<WithInternals<object, Internals>>)[internalsKey] ?? {};
 }

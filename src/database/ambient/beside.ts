@@ -11,8 +11,9 @@ const mayBeUndone =
  */
 export function watchBeside(outer: AmbientTransaction): () => void {
   const usesBefore = new Map<AmbientTransaction, number>();
-  for (let each: typeof outer.outer = outer; each; each = each.outer)
+  for (let each: typeof outer.outer = outer; each; each = each.outer) {
     usesBefore.set(each, each.uses);
+  }
   return () => {
     for (const [{ uses, joins }, before] of usesBefore) {
       if (uses !== before) joins.setRollbackOnly(new Error(mayBeUndone));

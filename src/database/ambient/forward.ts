@@ -43,7 +43,7 @@ export function forwardTo<Root extends object>(
       if (key === "then") return undefined;
       if (key === internalsKey) return internals;
       const standIn = late(key);
-      // A plain value leads to no statement that could reject, so reading one throws.
+      // An object or method can fail later, as a query would. A plain value cannot, so `current` throws.
       if (standIn && isObject(Reflect.get(root, key))) return fixedValueOf(root, key) ?? standIn;
       const target = current(key);
       if (key === currentHandleKey) return target;
@@ -52,7 +52,7 @@ export function forwardTo<Root extends object>(
       return value === undefined ? fixedValueOf(root, key) : value;
     },
     set: (_root, key, value) => Reflect.set(current(), key, value),
-    // What is defined for good has to be on the root: see `fixedValueOf`.
+    // JavaScript requires a non-configurable property of a proxy to exist on its target, the root.
     defineProperty: (_root, key, descriptor) =>
       Reflect.defineProperty(descriptor.configurable ? current() : root, key, descriptor),
     has: (_root, key) => key in current() || fixedValueOf(root, key) !== undefined,
@@ -61,7 +61,7 @@ export function forwardTo<Root extends object>(
   });
 }
 
-/** A proxy must show its target's fixed properties. */
+/** The value of a non-configurable property of the root. JavaScript does not let a proxy hide one. */
 function fixedValueOf(root: object, key: PropertyKey): unknown {
   const descriptor = Object.getOwnPropertyDescriptor(root, key);
   return descriptor?.configurable === false ? descriptor.value : undefined;

@@ -1,15 +1,16 @@
-// Work that a body leaves behind finds no handle: holding one for it would keep the whole
-// transaction in memory, and the handles of some libraries go on working after the end.
+// What `store.db` gives to work that goes on after its transaction has ended. The old handle will
+// not do: keeping it would keep the whole transaction in memory, and on some libraries it would
+// still send queries.
 import { reportStray } from "../../core/match/observers.js";
 import type { Place } from "./places.js";
 
-type Callback = (error: Error) => void;
+type ErrorCallback = (error: Error) => void;
 
 /** The methods of pg, mysql2, knex and pg-cursor whose last argument can be a callback for errors. */
 const takeCallback: readonly unknown[] = ["query", "connect", "asCallback", "read"];
 
-/** The refusals of this turn of the event loop. The parts of one query share one. */
-const refusals = new WeakMap<Place, Refusal>();
+/** Each place's refusal in this turn of the event loop, so that a query built from several parts fails once. */
+const currentRefusals = new WeakMap<Place, Refusal>();
 
 /** An error on its way to whoever waits for a statement. If nobody does, it goes to the observers. */
 class Refusal {
@@ -18,9 +19,9 @@ class Refusal {
 
   constructor(place: Place) {
     this.#error = place.refusal();
-    refusals.set(place, this);
+    currentRefusals.set(place, this);
     setTimeout(() => {
-      refusals.delete(place);
+      currentRefusals.delete(place);
       if (!this.#isTaken) reportStray("work that a transaction left behind", this.#error);
     });
   }
@@ -36,7 +37,7 @@ class Refusal {
  * where a query would: in its promise, its callback or its "error" event.
  */
 export function refusing(place: Place, name?: PropertyKey, refusal?: Refusal): () => unknown {
-  const current = (): Refusal => refusal ?? refusals.get(place) ?? new Refusal(place);
+  const current = (): Refusal => refusal ?? currentRefusals.get(place) ?? new Refusal(place);
   const rejected = (): Promise<never> => Promise.reject(current().take());
 
   return new Proxy(() => undefined, {
@@ -46,7 +47,7 @@ export function refusing(place: Place, name?: PropertyKey, refusal?: Refusal): (
           Reflect.apply(Reflect.get(Promise.prototype, key), rejected(), args);
       }
       if (key === Symbol.asyncIterator) return () => ({ next: rejected });
-      // It must not pass for a value, as the result of `db.escape(…)` would in a text.
+      // It must not turn into text, or the result of `db.escape(…)` would end up in some SQL.
       if (key === Symbol.toPrimitive || key === "toJSON") {
         return () => {
           throw current().take();
@@ -60,7 +61,7 @@ export function refusing(place: Place, name?: PropertyKey, refusal?: Refusal): (
       const isListener = (name === "on" || name === "once") && args[0] === "error";
       if (typeof last === "function" && (isListener || takeCallback.includes(name))) {
         const error = shared.take();
-        queueMicrotask(() => (last as Callback)(error));
+        queueMicrotask(() => (last as ErrorCallback)(error));
       }
       return refusing(place, undefined, shared);
     },

@@ -5,7 +5,7 @@ import { read } from "../../core/errors/inspect.js";
 import { attempt } from "../../core/match/attempt.js";
 import { Slot } from "./storage.js";
 
-type Method = (...args: unknown[]) => unknown;
+type AnyFunction = (...args: unknown[]) => unknown;
 
 /** The methods that open a native transaction. `begin` is that of postgres.js. */
 const openers: readonly PropertyKey[] = ["transaction", "$transaction", "begin"];
@@ -24,7 +24,7 @@ export class NativeCallbacks {
   #hasWarned = false;
 
   /** Calls the root's method `key`. If that opens a native transaction, its callback is watched. */
-  call(key: PropertyKey, method: Method, root: object, args: unknown[]): unknown {
+  call(key: PropertyKey, method: AnyFunction, root: object, args: unknown[]): unknown {
     if (!openers.includes(key)) return Reflect.apply(method, root, args);
     return this.#callWatching(String(key), method, root, args);
   }
@@ -55,9 +55,9 @@ export class NativeCallbacks {
     );
   }
 
-  #callWatching(opener: string, method: Method, target: unknown, args: unknown[]): unknown {
+  #callWatching(opener: string, method: AnyFunction, target: unknown, args: unknown[]): unknown {
     const watched = args.map((each) =>
-      typeof each === "function" ? this.#watch(opener, each as Method) : each,
+      typeof each === "function" ? this.#watch(opener, each as AnyFunction) : each,
     );
     const result: unknown = Reflect.apply(method, target, watched);
     // Kysely takes the callback later, in `transaction().setIsolationLevel(…).execute(callback)`.
@@ -70,12 +70,13 @@ export class NativeCallbacks {
       get: (_builder, key): unknown => {
         const member: unknown = Reflect.get(builder, key);
         if (typeof member !== "function" || key === "constructor") return member;
-        return (...args: unknown[]) => this.#callWatching(opener, member as Method, builder, args);
+        return (...args: unknown[]) =>
+          this.#callWatching(opener, member as AnyFunction, builder, args);
       },
     });
   }
 
-  #watch(opener: string, callback: Method): Method {
+  #watch(opener: string, callback: AnyFunction): AnyFunction {
     const watch = (call: () => unknown): unknown => {
       const run = { opener, isRunning: true };
       const end = (): void => {

@@ -2,26 +2,21 @@
 // storage slows every promise in the process and is never freed.
 import { AsyncLocalStorage } from "node:async_hooks";
 import { isObject } from "../../core/errors/inspect.js";
+import { sharedMap } from "../nesting/shared-map.js";
 
 /** The value of one slot. The storage holds one entry for each slot that has a value. */
 type Entry = readonly [slot: object, value: unknown];
 
-interface SharedStorage {
-  readonly storage: AsyncLocalStorage<readonly Entry[] | undefined>;
-  readonly detachedSockets: WeakSet<object>;
-}
+type Storage = AsyncLocalStorage<readonly Entry[] | undefined>;
 
-function sharedStorage(): SharedStorage {
-  const shared = globalThis as Record<symbol, SharedStorage | undefined>;
-  return (shared[Symbol.for("tackle.ambientStorage")] ??= {
-    storage: new AsyncLocalStorage(),
-    detachedSockets: new WeakSet(),
-  });
+function sharedStorage(): Storage {
+  const shared = globalThis as Record<symbol, Storage | undefined>;
+  return (shared[Symbol.for("tackle.ambientStorage")] ??= new AsyncLocalStorage());
 }
 
 /** One store's part of the storage. It works like an AsyncLocalStorage of its own. */
 export class Slot<Value> {
-  readonly #storage = sharedStorage().storage;
+  readonly #storage = sharedStorage();
 
   get(): Value | undefined {
     const entry = this.#storage.getStore()?.find(([slot]) => slot === this);
@@ -40,9 +35,10 @@ export class Slot<Value> {
  * that happened to open the socket, for as long as the socket lives.
  */
 export function detachSocket(socket: unknown): void {
-  const { storage, detachedSockets } = sharedStorage();
+  const storage = sharedStorage();
+  const detachedSockets = sharedMap<true>("detachedSockets");
   if (!isObject(socket) || typeof socket.emit !== "function" || detachedSockets.has(socket)) return;
-  detachedSockets.add(socket);
+  detachedSockets.set(socket, true);
   const emit = socket.emit.bind(socket) as (...args: unknown[]) => unknown;
   socket.emit = (...args: unknown[]) => storage.run(undefined, emit, ...args);
 }

@@ -1,29 +1,29 @@
 import type { EventEmitter } from "node:events";
+import { sharedMap } from "../nesting/shared-map.js";
 import type { Dialect } from "./dialects/dialect.js";
 import type { Lease } from "./lease.js";
 
-interface Watch {
+interface ErrorWatch {
   error?: unknown;
 }
 
-const watches = new WeakMap<object, Watch>();
-
-/** Keeps a connection's first error. A pool has no listener on a lent one, so a cut would crash. */
-function watchErrors(connection: Partial<EventEmitter>): Watch {
+/** Keeps a connection's first error. A pool does not listen to a leased one, so losing it would crash the process. */
+function watchErrors(connection: Partial<EventEmitter>): ErrorWatch {
+  const watches = sharedMap<ErrorWatch>("connectionErrors");
   const known = watches.get(connection);
   if (known) return known;
-  const watch: Watch = {};
+  const watch: ErrorWatch = {};
   connection.on?.("error", (error: unknown) => (watch.error ??= error));
   watches.set(connection, watch);
   return watch;
 }
 
-/** The lent connection: waiting for its answers, and the ways out of a wait that does not end. */
+/** The leased connection: waiting for its answers, and the ways out of a wait that does not end. */
 export class Connection {
   /** Whether it has been closed, which makes the server roll back. */
   isClosed = false;
 
-  private readonly watch: Watch | undefined;
+  private readonly watch: ErrorWatch | undefined;
   /** Rejects the call that is waiting for the server. */
   private giveUp: ((reason: unknown) => void) | undefined;
   private isWaiting = false;
@@ -67,13 +67,14 @@ export class Connection {
     if (this.isClosed) return;
     this.isClosed = true;
     this.giveUp?.(reason);
-    // A server drops a cancel that overtakes its statement, which would then outlive the connection.
+    // A cancel that arrives before its statement is ignored. That statement would then keep its
+    // locks after the connection is gone, so it is cancelled once more.
     if (this.cancelling) void this.stopStatement();
     this.dialect.close();
   }
 
   release(isReusable: boolean): Promise<unknown> | undefined {
-    // Only a server's session can be replaced: a database in memory would go with its connection.
+    // SQLite's connection is kept even so, because closing it would destroy a database in memory.
     if (!isReusable && this.dialect.isServer) this.close(undefined);
     try {
       if (!this.isClosed) this.dialect.restore?.();

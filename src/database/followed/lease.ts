@@ -9,22 +9,22 @@ export interface Commands {
   readonly name: string;
   /** Sends a step through the library, so that its listeners hear. Gives the driver's response. */
   readonly send?: (sql: string) => Promise<unknown>;
-  /** Runs the library's own command for a step, options included, in place of `send`. */
+  /** Runs the library's native command for a step, options included, in place of `send`. */
   readonly step?: (step: Step) => Promise<unknown>;
 }
 
-/** A connection that is lent for one transaction. */
+/** A connection that is taken from the pool for one transaction. */
 export interface Lease {
   /** The name of the driver's package, such as "pg". */
   readonly driver: string;
-  /** The driver's own connection; for mysql2, the one with callbacks. */
+  /** The driver's native connection. For mysql2 it is the one that takes callbacks. */
   readonly connection: unknown;
   readonly commands?: Commands;
   /** Whether the library has sent BEGIN, with the options' level and access mode. */
   readonly isBegun?: boolean;
   /** Whether the library calls pg with callbacks, so that a wrapper of `query` may expect one. */
   readonly usesCallbacks?: boolean;
-  /** Milliseconds that a savepoint waits for another that is doing nothing. */
+  /** Milliseconds that a savepoint waits for an idle one before it, if the library has a setting for that. */
   readonly savepointWait?: number | undefined;
   /** Why the library has given the connection up, if it has. */
   readonly lost?: () => unknown;
@@ -32,7 +32,7 @@ export interface Lease {
   readonly cancel?: (() => Promise<unknown>) | undefined;
   /** The library's way to close the connection. */
   readonly close?: () => void;
-  /** Gives the connection back. One that the engine has closed must not be lent again. */
+  /** Gives the connection back. One that the engine has closed must not be used again. */
   release(isClosed: boolean): unknown;
 }
 
@@ -45,7 +45,7 @@ export interface Statement {
   readonly responseIn?: (result: unknown) => unknown;
   /** Throws if whoever asked has stopped waiting, so that the statement must not be sent. */
   readonly checkWanted?: (() => void) | undefined;
-  /** Present if its rows flow at the pace of the body. */
+  /** Present for a stream, a cursor or COPY. */
   readonly flow?: Flow | undefined;
 }
 

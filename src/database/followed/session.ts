@@ -17,6 +17,7 @@ export interface StackedTransaction extends Transaction {
   readonly signal: AbortSignal | undefined;
   /** Whether the library had begun it before the engine came. */
   readonly isAdopted: boolean;
+  /** Whether it is a savepoint that the library has opened for a job of its own, such as a batch insert. */
   readonly isInternal: boolean;
   /** Whether it is on the session's stack, as it is from its BEGIN or SAVEPOINT until it has ended. */
   readonly isLive: boolean;
@@ -29,10 +30,10 @@ export interface StackedTransaction extends Transaction {
   setRollbackOnly(cause: unknown): void;
 }
 
-/** For a step that the library has taken: the dialect does its part, and nothing is sent. */
+/** Commands that send nothing. They let the dialect take note of a BEGIN that the library has sent. */
 const alreadySent = { commands: { name: "", send: () => Promise.resolve() } };
 
-/** A statement whose effect the server has yet to be asked about. */
+/** A statement whose answer did not show what it did to the transaction, so the server must be asked. */
 interface Doubt {
   readonly sql: string;
   readonly cause: unknown;
@@ -124,17 +125,20 @@ export class Session<Stacked extends StackedTransaction = StackedTransaction> {
     const effect = this.dialect.effectOf(sql, answer);
     if (effect === "open" && state.status === "open") return undefined;
     if (typeof effect === "string") {
-      // With a doubt open, this was a read that had to come first, and that doubt's answer covers it.
+      // If an earlier statement is still in doubt, this one only read its warnings or row count.
+      // The server's answer about the earlier one will cover both.
       return this.doubt ? undefined : this.apply(effect, errorOf(answer));
     }
     this.doubt ??= { sql, cause: errorOf(answer), ask: effect.ask };
     return effect.canWait ? undefined : this.resolve(this.doubt);
   }
 
+  /** Sends BEGIN or SAVEPOINT, and puts the transaction on the stack. */
   async open(transaction: Stacked): Promise<void> {
     const { top } = this;
     if (top) {
       const effect = await this.step(transaction, "savepoint");
+      // On MySQL, the answer to SAVEPOINT can show that DDL has committed the transaction around it.
       const hasNoTransaction = top.kind === "nothing" ? effect !== "open" : effect === "split";
       if (top.isAdopted && hasNoTransaction) this.leaveAdopted(transaction);
       else this.expect(effect === "split" ? "unknown" : effect);
@@ -174,7 +178,7 @@ export class Session<Stacked extends StackedTransaction = StackedTransaction> {
     }
   }
 
-  /** Lets nothing more run or commit, from its turn on. */
+  /** Waits for a turn. From then on nothing runs or commits, at any depth. */
   async setRollbackOnly(cause: unknown): Promise<void> {
     await this.turns.enter();
     await this.catchUp();
@@ -185,13 +189,13 @@ export class Session<Stacked extends StackedTransaction = StackedTransaction> {
   /** Forgets a transaction that has ended, and the savepoints in it. Gives them all. */
   remove(transaction: Stacked): Stacked[] {
     const depth = this.stack.indexOf(transaction);
-    // This one stood in for a transaction that DDL had ended.
-    if (depth > 0 && transaction.kind === "transaction" && !this.connection.isClosed)
-      this.state.reset();
+    // Such a savepoint became a transaction when DDL ended the adopted one around it, which goes on.
+    const wasPromoted = depth > 0 && transaction.kind === "transaction";
+    if (wasPromoted && !this.connection.isClosed) this.state.reset();
     return depth < 0 ? [transaction] : this.stack.splice(depth);
   }
 
-  /** Closes the connection. What was in doubt can no longer be learnt. */
+  /** Closes the connection, which rolls back. If something unanswered may have committed, the outcome is unknown. */
   lose(cause: unknown): void {
     const { state } = this;
     const unjudged = [this.doubt?.sql, this.unanswered];
@@ -202,6 +206,7 @@ export class Session<Stacked extends StackedTransaction = StackedTransaction> {
     if (state.isAlive) state.apply(mayHaveCommitted ? "unknown" : "rolled back", cause);
   }
 
+  /** Asks the server what the statement in doubt did. */
   private async resolve({ cause, ask }: Doubt): Promise<void> {
     const { connection } = this;
     let effect: Effect;
@@ -224,19 +229,23 @@ export class Session<Stacked extends StackedTransaction = StackedTransaction> {
       this.leaveAdopted(stack.find(({ isAdopted }) => !isAdopted));
     }
     if (effect !== "split" && effect !== "chained") return;
-    // The body has not asked to end, so what follows gets a transaction, and its savepoints, again.
+    // The statement has committed along the way, as DDL does on MySQL. The rest of the body still
+    // needs a transaction, so that is begun again, with each savepoint that was open.
     try {
       for (const transaction of stack) {
         if (transaction.kind === "savepoint") await this.step(transaction, "savepoint");
-        if (transaction.kind === "transaction" && effect === "split")
-          await this.step(transaction, "begin");
+        const needsBegin = transaction.kind === "transaction" && effect === "split";
+        if (needsBegin) await this.step(transaction, "begin");
       }
     } catch {
       // The step's error is now the state's cause, and comes with the next refusal.
     }
   }
 
-  /** What the library opened is over and stays so, as it would without tackle. */
+  /**
+   * DDL has committed a transaction that the library began. Without tackle nobody would begin it
+   * again, so we do not either. `heir`, the outermost savepoint of tackle's, becomes a transaction.
+   */
   private leaveAdopted(heir: Stacked | undefined): void {
     for (const transaction of this.stack) if (transaction.isAdopted) transaction.kind = "nothing";
     if (heir) heir.kind = "transaction";
@@ -252,11 +261,12 @@ export class Session<Stacked extends StackedTransaction = StackedTransaction> {
     } catch (error) {
       this.reuse.serverFailed(error);
       let isRejected = step !== "rollback" && !connection.isClosed && dialect.isRejection(error);
-      // A pooler that has lost its server speaks for it. Only a session that lives on is believed.
+      // A pooler that loses its server during COMMIT answers with an error of its own, although the
+      // server may have committed. So a rejection is believed only if the session still answers.
       if (isRejected && step === "commit" && !dialect.isIdle?.()) {
         isRejected = await send("rollback").then(Boolean, () => false);
       }
-      // Without its savepoint, or back at it, the transaction would keep work that failed.
+      // Even if only a savepoint's step was rejected, all must roll back: its work cannot be undone alone.
       if (isRejected) state.apply("rolled back", error);
       else if (dialect.isIdle?.()) {
         state.apply(step === "commit" ? "unknown" : "rolled back", error);

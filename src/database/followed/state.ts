@@ -10,7 +10,7 @@ export type Status =
 
 /** What a statement or a step did to the transaction. */
 export type Effect =
-  /** Nothing; or, after a failure, it went back to a savepoint. */
+  /** It changed nothing, or it recovered from a failure by going back to a savepoint. */
   | "open"
   | "failed"
   | "rolled back"
@@ -18,13 +18,13 @@ export type Effect =
   | "committed"
   /** The work so far was committed along the way, and the rest needs a new transaction. */
   | "split"
-  /** The same, but a new transaction is already open. */
+  /** The work so far was committed, and the server has already begun a new transaction. */
   | "chained"
   /** The transaction is over, with some work committed and some not. */
   | "partial"
   /** It was rolled back, but a table without transactions has kept what was written to it. */
   | "kept"
-  /** The same of a savepoint, after which the transaction goes on. */
+  /** A savepoint was rolled back, but such a table has kept its writes. The transaction goes on. */
   | "savepoint kept"
   /** It is not known whether a savepoint's work is undone. The transaction goes on. */
   | "savepoint unknown"
@@ -96,7 +96,7 @@ export class State {
     this.cause = next === "open" ? undefined : (this.cause ?? cause);
   }
 
-  /** For a connection that goes on after its transaction, as the library that opened it would. */
+  /** Starts afresh, for an adopted transaction that DDL has committed, and whose body goes on. */
   reset(): void {
     this.status = "open";
     this.cause = undefined;

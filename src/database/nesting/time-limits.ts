@@ -27,10 +27,15 @@ export const timeLimits = {
   sandboxEnd: 3000,
 } as const;
 
-export type Clock = Pick<typeof globalThis, "setTimeout" | "clearTimeout">;
+export type Timer = ReturnType<typeof setTimeout>;
+
+export interface Clock {
+  setTimeout(action: () => void, milliseconds: number): Timer;
+  clearTimeout(timer: Timer | undefined): void;
+}
 
 /** The timers as they were when tackle was loaded, for limits that a test's fake timers must not move. */
 export const realClock: Clock = {
-  setTimeout: /* @__PURE__ */ setTimeout.bind(globalThis) as typeof setTimeout,
+  setTimeout: /* @__PURE__ */ setTimeout.bind(globalThis),
   clearTimeout: /* @__PURE__ */ clearTimeout.bind(globalThis),
 };

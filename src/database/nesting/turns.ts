@@ -1,4 +1,4 @@
-import type { Clock } from "./time-limits.js";
+import type { Clock, Timer } from "./time-limits.js";
 
 interface Waiter {
   readonly admit: () => void;
@@ -24,7 +24,7 @@ export class Turns {
 
   private first: Waiter | undefined;
   private last: Waiter | undefined;
-  private timer: ReturnType<typeof setTimeout> | undefined;
+  private timer: Timer | undefined;
 
   constructor(private readonly limit?: WaitLimit) {}
 

@@ -4,6 +4,7 @@ import type { SandboxConnection } from "../../nesting/links.js";
 import type { Commands, Step } from "../lease.js";
 import type { Effect } from "../state.js";
 
+/** What the driver gave for a statement. */
 export type Answer =
   | { readonly failed: false; readonly response: unknown }
   | { readonly failed: true; readonly error: unknown };
@@ -18,7 +19,7 @@ export interface Question {
 
 /** What the engine needs to know about one database and its driver, for one transaction. */
 export interface Dialect {
-  /** Absent, as `query` is, if the driver is not known. Then `readOnly` is refused. */
+  /** Absent if the driver is not known. There is then no `query` either, and `readOnly` is refused. */
   readonly database?: SandboxConnection["database"];
   readonly isolationLevels: readonly IsolationLevel[];
   /** Whether the database outlives the connection. */
@@ -27,7 +28,7 @@ export interface Dialect {
 
   /** Sends a step. Gives "open", unless the response shows something that the step did not ask for. */
   step(step: Step, commands: Commands, options: TxOptions): Promise<Effect>;
-  /** Whether an error from a step is the database's own "no". */
+  /** Whether an error from a step means that the database has received the step, and said no. */
   isRejection(error: unknown): boolean;
   /** Undoes what the "begin" step did to the connection beyond the transaction. */
   readonly restore?: (() => void) | undefined;
@@ -36,14 +37,14 @@ export interface Dialect {
   prepare?(sql: string): Promise<void> | undefined;
   /** What the statement did, or how to find that out. */
   effectOf(sql: string, answer: Answer): Effect | Question;
-  /** Whether this statement would see a trace of a question, and can safely run before it. */
+  /** Whether a question should wait until after `next`, which reads a row count or warnings that asking would change. */
   mayAskAfter?(next: string): boolean;
   /** Whether the statement could have committed, should its answer be lost. */
   mayCommit(sql: string): boolean;
   /** Whether the driver knows, without asking, that no transaction is open. */
   isIdle?(): boolean;
 
-  /** Sends a statement of ours straight to the driver. */
+  /** Sends a statement of tackle's straight to the driver. */
   query?(sql: string): Promise<unknown>;
   /** Resolves when a stream that has been started has left the connection. */
   drain?(): Promise<unknown>;
@@ -70,7 +71,7 @@ export function sendThrough(
   return commands.step?.(step) ?? commands.send?.(sql);
 }
 
-/** A savepoint that only the end of the transaction removes. */
+/** The name of a savepoint that is set before a risky statement. If it is gone afterwards, so is the transaction. */
 export const marker = "tackle_marker";
 
 /** In PostgreSQL's protocol, the COMMIT of a failed transaction gets no error, but the tag ROLLBACK. */

@@ -22,8 +22,8 @@ export class Sqlite implements Dialect {
   readonly isolationLevels = ["serializable"] as const;
   readonly isServer = false;
   restore: Dialect["restore"];
-  /** Whether BEGIN has failed as somebody else's transaction is open, which we must not end. */
-  private isShutOut = false;
+  /** Whether BEGIN has failed because somebody else's transaction is open. We must not end that one. */
+  private isInOthersTransaction = false;
 
   constructor(
     private readonly connection: Database,
@@ -33,14 +33,17 @@ export class Sqlite implements Dialect {
   async step(step: Step, commands: Commands, { readOnly }: TxOptions): Promise<Effect> {
     const database = this.connection;
     const sql = sqlOf(step, commands);
-    if (step === "begin") this.isShutOut = database.inTransaction;
+    if (step === "begin") this.isInOthersTransaction = database.inTransaction;
     await (sendThrough(commands, step, sql) ?? database.exec(sql));
-    this.isShutOut = false;
+    this.isInOthersTransaction = false;
     if (step === "begin" && readOnly) this.forbidWrites();
     return "open";
   }
 
-  /** After an I/O error, only the journal's recovery tells. A listener may throw after a success. */
+  /**
+   * After an I/O error, nobody knows the outcome until SQLite recovers its journal. An error that is
+   * not SQLite's may come from a query listener, which runs after the step has succeeded.
+   */
   isRejection(error: unknown): boolean {
     const code = String(read(error, "code"));
     return code.startsWith("SQLITE_") ? !code.startsWith("SQLITE_IOERR") : !this.isIdle();
@@ -58,7 +61,7 @@ export class Sqlite implements Dialect {
   }
 
   isIdle(): boolean {
-    return this.isShutOut || !this.connection.inTransaction;
+    return this.isInOthersTransaction || !this.connection.inTransaction;
   }
 
   query(sql: string): Promise<unknown> {
@@ -68,7 +71,7 @@ export class Sqlite implements Dialect {
     });
   }
 
-  /** The driver is synchronous, so only promises stand between a stream's start and its failure. */
+  /** The driver is synchronous, so a stream has its rows or its failure by the next turn of the event loop. */
   drain(): Promise<unknown> {
     return new Promise((resolve) => setImmediate(resolve));
   }
