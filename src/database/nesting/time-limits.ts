@@ -7,6 +7,8 @@ export const timeLimits = {
 
   /** Followed: a rollback waits for the database's answer, before the connection is closed. */
   answerToRollback: 5000,
+  /** Followed: the connection that carries a cancel request waits for PostgreSQL to close it. */
+  cancelRequest: 5000,
   /** Followed: a statement or stream that the body left behind finishes by itself, or is stopped. */
   leftoverStatement: 100,
   /** Followed: COMMIT waits for a wrapper of the library's transaction, which may be waiting for its locks. */

@@ -2,6 +2,7 @@ import type { EventEmitter } from "node:events";
 import { read } from "../../../core/errors/inspect.js";
 import type { TxOptions } from "../../../core/tx/tx-types.js";
 import { standardLevels } from "../../nesting/options.js";
+import { realClock, timeLimits } from "../../nesting/time-limits.js";
 import type { Commands, Lease, Step } from "../lease.js";
 import type { Effect } from "../state.js";
 import {
@@ -133,9 +134,6 @@ export class Postgres implements Dialect {
   }
 }
 
-/** Milliseconds after which a cancel request's connection is closed, if the server has not done so. */
-const cancelRequestLimit = 5000;
-
 /**
  * Sends the protocol's CancelRequest over a new connection, and resolves when that has closed.
  * `pg_cancel_backend` would not do, because a pooler gives its clients made-up process ids.
@@ -154,12 +152,12 @@ async function sendCancelRequest(client: PgClient): Promise<void> {
   try {
     await new Promise((resolve) => {
       other.on("error", resolve).on("end", resolve);
-      timer = setTimeout(resolve, cancelRequestLimit);
+      timer = realClock.setTimeout(resolve, timeLimits.cancelRequest);
       if (host.startsWith("/")) other.connect(`${host}/.s.PGSQL.${port}`);
       else other.connect(port, host);
     });
   } finally {
-    clearTimeout(timer);
+    realClock.clearTimeout(timer);
     other.stream.destroy();
   }
 }
