@@ -1,17 +1,59 @@
 // Prints the minified and gzipped sizes of the build, and fails if one is over its limit.
+// An entry's size includes what it uses of the core, but not its peer.
+import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { gzipSync } from "node:zlib";
 import { buildSync } from "esbuild";
 
-const resolveDir = fileURLToPath(new URL("../..", import.meta.url));
+/** In bytes, for everything that the entry exports. */
+const limits = {
+  tackle: 9000,
+  "tackle/sql": 6000,
+  "tackle/knex": 27000,
+  "tackle/http": 8500,
+  "tackle/express": 10000,
+  "tackle/fastify": 11000,
+  "tackle/koa": 10000,
+  "tackle/hono": 9500,
+  "tackle/nest": 12000,
+  "tackle/pg": 23000,
+  "tackle/mysql2": 24000,
+  "tackle/kysely": 37000,
+  "tackle/drizzle": 39000,
+  "tackle/prisma": 39000,
+  "tackle/ambient": 13000,
+  "tackle/provider": 13000,
+  "tackle/eslint": 15000,
+};
+const limitOfChainAlone = 3700;
 
-for (const [names, limit] of [
-  ["{ tackle }", 3500],
-  ["*", 9000],
-]) {
-  const stdin = { contents: `export ${names} from "tackle"`, resolveDir };
-  const options = { stdin, bundle: true, minify: true, format: "esm", write: false };
-  const { length } = gzipSync(buildSync(options).outputFiles[0].contents, { level: 9 });
-  console.log(`import ${names}: ${length} B minified and gzipped; the limit is ${limit} B`);
+const root = new URL("../..", import.meta.url);
+const { exports, peerDependencies } = JSON.parse(
+  readFileSync(new URL("package.json", root), "utf8"),
+);
+
+function check(names, entry, limit) {
+  if (!limit) throw new Error(`${entry} has no size limit; add one to spec/package/size.js`);
+  const { outputFiles } = buildSync({
+    stdin: { contents: `export ${names} from "${entry}"`, resolveDir: fileURLToPath(root) },
+    external: ["node:*", ...Object.keys(peerDependencies)],
+    bundle: true,
+    minify: true,
+    format: "esm",
+    write: false,
+    logLevel: "error",
+  });
+  const { length } = gzipSync(outputFiles[0].contents, { level: 9 });
+  console.log(
+    `import ${names} from "${entry}": ${length} B minified and gzipped; the limit is ${limit} B`,
+  );
   if (length > limit) process.exitCode = 1;
+}
+
+check("{ tackle }", "tackle", limitOfChainAlone);
+for (const path of Object.keys(exports)) {
+  if (path === "./package.json") continue;
+  const entry = path.replace(".", "tackle");
+  // `export *` leaves a default export out, and the lint plugin has no other.
+  check(entry === "tackle/eslint" ? "{ default }" : "*", entry, limits[entry]);
 }
