@@ -1,35 +1,24 @@
-import { execFile } from "node:child_process";
-import { cpSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
+import assert from "node:assert/strict";
+import { copyFileSync, cpSync, mkdtempSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
-import { promisify } from "node:util";
-
-export const root = fileURLToPath(new URL("../..", import.meta.url));
-export const tool = (path) => join(root, "spec/package/node_modules", path);
-
-/** Runs a command and gives its output. If it fails, the error has the output. */
-export async function run(cwd, command, ...args) {
-  try {
-    return (await promisify(execFile)(command, args, { cwd, timeout: 900_000 })).stdout.trim();
-  } catch (error) {
-    throw new Error(`${command} failed:\n${error.stdout}`, { cause: error });
-  }
-}
+import { node, root, runAsUser, tool } from "./commands.js";
+import { clone, installCommands, placeholder, scratch } from "./packed.js";
 
 const installs = new Map();
 
-async function install(folder, source) {
-  mkdirSync(folder);
+async function install(command) {
+  const folder = mkdtempSync(join(scratch, "installed-"));
   writeFileSync(join(folder, "package.json"), '{ "type": "module" }');
-  await run(folder, "npm", "install", source);
+  await runAsUser(folder, command.replace(placeholder, clone));
   return folder;
 }
 
-/** An empty project outside the checkout, with tackle installed from `source`, and the programs. */
-export async function createConsumer(folder, source) {
-  // An install takes seconds, so each source has one, which is copied.
-  if (!installs.has(source)) installs.set(source, install(`${folder} original`, source));
-  cpSync(await installs.get(source), folder, { recursive: true });
+/** An empty project outside the checkout, with the programs, and tackle installed by `command`. */
+export async function createConsumer(name, command = installCommands[0]) {
+  const folder = join(scratch, name);
+  // An install takes seconds, so each command runs once, and its result is copied.
+  if (!installs.has(command)) installs.set(command, install(command));
+  cpSync(await installs.get(command), folder, { recursive: true, verbatimSymlinks: true });
   cpSync(join(root, "spec/package/programs"), folder, { recursive: true });
   return folder;
 }
@@ -42,4 +31,12 @@ export function linkPeers(folder, names = peers.split(" ")) {
   for (const name of names) {
     symlinkSync(join(root, "node_modules", name), join(folder, "node_modules", name));
   }
+}
+
+export async function typeCheck(folder, version, program, ...flags) {
+  const files = ["mts", "cts"].map((extension) => `${program}.${extension}`);
+  for (const file of files) copyFileSync(join(folder, `${program}.ts`), join(folder, file));
+  const settings = "--strict --target es2022 --module node16 --declaration --outDir out".split(" ");
+  const tsc = tool(`typescript-${version}/bin/tsc`);
+  assert.equal(await node(folder, tsc, ...settings, ...flags, ...files), "");
 }
