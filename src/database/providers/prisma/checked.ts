@@ -1,55 +1,66 @@
+import type { TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
 import { provideOn, type Start } from "../../checked/engine.js";
 import type { HeldCallback } from "../../nesting/held-call.js";
 import { standardLevels } from "../../nesting/options.js";
-import { read } from "../../../core/errors/inspect.js";
-import type { TxProvider } from "../../../core/tx/tx-types.js";
-import { callsOf, PrismaCalls, watchCalls } from "./checked-calls.js";
-import { rejectUnsent } from "./hooks.js";
-import { executeUnextended } from "./internals.js";
-
-interface Client {
-  $transaction(body: HeldCallback, options?: object): unknown;
-}
+import { PrismaCalls } from "./calls.js";
+import { checkedPrismaHandle, prismaSessionOf } from "./checked-handle.js";
+import {
+  executeUnextended,
+  isOnSqlite,
+  needsNestedSavepoints,
+  type Prisma,
+  rejectUnsent,
+} from "./internals.js";
+import { prismaLevelOf } from "./levels.js";
+import { SavepointStack } from "./savepoints.js";
 
 /** The checked provider for a Prisma client on any adapter, or for one of its handles. */
 export function checkedPrisma(root: unknown, start?: Start): TxProvider<unknown> {
-  const prisma = root as Client;
   return provideOn<object, unknown>({
     root,
     nestsBy: "$transaction",
-    isolationLevels: read(root, "_activeProvider") === "sqlite" ? ["serializable"] : standardLevels,
+    isolationLevels: isOnSqlite(root) ? ["serializable"] : standardLevels,
     hasReadOnly: false,
     hasChains: true,
-    async transaction(body, { isolationLevel }) {
+    transaction(body, options) {
       rejectUnsent(root);
-      let markEnded: ((value: undefined) => void) | undefined;
-      const ended = new Promise<undefined>((resolve) => (markEnded = resolve));
-      const watched: HeldCallback = async (own) => {
-        const calls = new PrismaCalls(own as object, ended);
-        try {
-          return await body(watchCalls(calls));
-        } finally {
-          await calls.stack?.unwind();
-        }
-      };
-      try {
-        if (start) return await start(watched);
-        if (!isolationLevel) return await prisma.$transaction(watched);
-        // Prisma writes "RepeatableRead" for "repeatable read".
-        const level = isolationLevel.replace(/(?:^| )(.)/g, (_all, first: string) =>
-          first.toUpperCase(),
-        );
-        return await prisma.$transaction(watched, { isolationLevel: level });
-      } finally {
-        markEnded?.(undefined);
-      }
+      return runCounted(start ?? startOn(root as Prisma, options), body);
     },
     execute(handle, statement) {
-      const { own, stack } = callsOf(handle);
-      return stack?.execute(statement) ?? executeUnextended(own, statement.text);
+      const { native, stack } = prismaSessionOf(handle);
+      return stack?.execute(statement) ?? executeUnextended(native, statement.text);
     },
-    handleInside: (outer) => watchCalls(callsOf(outer)),
-    queriesOf: callsOf,
+    handleInside: (outer) => checkedPrismaHandle(prismaSessionOf(outer)),
+    queriesOf: (handle) => prismaSessionOf(handle).calls,
     refusesLate: () => true,
   });
+}
+
+function startOn(prisma: Prisma, { isolationLevel }: TxOptions): Start {
+  if (!isolationLevel) return (callback) => prisma.$transaction(callback);
+  const config = { isolationLevel: prismaLevelOf(isolationLevel) };
+  return (callback) => prisma.$transaction(callback, config);
+}
+
+/** Runs Prisma's transaction, and gives `body` a handle whose calls are counted. */
+async function runCounted(start: Start, body: HeldCallback): Promise<unknown> {
+  let markEnded: ((value: undefined) => void) | undefined;
+  const ended = new Promise<undefined>((resolve) => (markEnded = resolve));
+
+  async function callback(given: unknown): Promise<unknown> {
+    const native = given as object;
+    const calls = new PrismaCalls(ended);
+    const stack = needsNestedSavepoints(native) ? new SavepointStack(native, calls) : undefined;
+    try {
+      return await body(checkedPrismaHandle({ native, calls, stack }));
+    } finally {
+      await stack?.unwind();
+    }
+  }
+
+  try {
+    return await start(callback);
+  } finally {
+    markEnded?.(undefined);
+  }
 }

@@ -1,7 +1,17 @@
 // Every use of Prisma's private API, and every change to its objects.
 // Read in @prisma/client 7.10, and in 7.10 of the adapters for pg, MariaDB and libsql.
+import { AsyncLocalStorage } from "node:async_hooks";
+import type { Pool } from "pg";
 import { read } from "../../../core/errors/inspect.js";
+import { requireInternal } from "../../drivers/require-internal.js";
 import { ignore } from "../../nesting/failure.js";
+import { replaceMethod } from "../../nesting/replace-method.js";
+
+const supportedPrisma = "Prisma 7 with @prisma/adapter-pg";
+
+export interface Prisma {
+  $transaction(callback: (handle: object) => Promise<unknown>, config?: object): Promise<unknown>;
+}
 
 /** How Prisma names the transaction that a request is to run in. */
 export interface Target {
@@ -9,13 +19,13 @@ export interface Target {
   readonly id: unknown;
 }
 
-interface Engine {
+interface PrismaEngine {
   transaction(action: string, headers: object, subject: object): Promise<unknown>;
 }
 
 /** A client or a native handle. */
 interface PrivateClient {
-  readonly _engine: Engine;
+  readonly _engine: PrismaEngine;
   readonly _engineConfig: { readonly transactionOptions: object };
   readonly _originalClient: {
     $executeRawInternal(target: Target, method: string, args: [string]): PromiseLike<unknown>;
@@ -24,9 +34,27 @@ interface PrivateClient {
   $executeRawUnsafe(text: string): unknown;
 }
 
+// What a client or a handle tells about itself.
+
 /** A mocked client has no engine, or a function for every key. */
 function isReal(client: unknown): client is PrivateClient {
   return typeof read(client, "_engine") === "object" && !!read(client, "_createPrismaPromise");
+}
+
+export function isOnSqlite(client: unknown): boolean {
+  return read(client, "_activeProvider") === "sqlite";
+}
+
+/** The pool that the client's adapter was given, if it was given one. */
+export function adapterPoolOf(client: unknown): unknown {
+  const config = read(client, "_engineConfig");
+  requireInternal(config, "_engineConfig", supportedPrisma);
+  return read(read(config, "adapter"), "externalPool");
+}
+
+/** Prisma's private members begin with an underscore. */
+export function isPublicMember(key: PropertyKey): key is string {
+  return typeof key === "string" && !key.startsWith("_");
 }
 
 /** The transaction of a native handle. A client has none. */
@@ -41,6 +69,39 @@ export function targetOf(handle: object): Target | undefined {
   void call.then(ignore);
   return found;
 }
+
+export function requireTargetOf(handle: object): Target {
+  const target = targetOf(handle);
+  requireInternal(target, "_createPrismaPromise", supportedPrisma);
+  return target as Target;
+}
+
+// Calls, which are the lazy promises that Prisma's methods give.
+
+/** The method by which `$transaction([…])` starts a call. */
+export const listMethod = "requestTransaction";
+
+interface PrismaCall extends PromiseLike<unknown> {
+  [listMethod](target: Target): PromiseLike<unknown>;
+}
+
+export function isPrismaCall(value: unknown): value is PrismaCall {
+  return typeof read(value, listMethod) === "function";
+}
+
+/** Whether a call starts when this method of it is called. */
+export function startsCall(key: PropertyKey): boolean {
+  return key === "then" || key === "catch" || key === "finally";
+}
+
+/** Runs a call for a list. Whoever awaits the call later gets this result, and does not run it again. */
+export function runCallIn(target: Target, call: PrismaCall): Promise<unknown> {
+  const result = Promise.resolve(call[listMethod](target));
+  call.then = result.then.bind(result);
+  return result;
+}
+
+// tackle's own statements.
 
 /** Runs a statement in a native handle's transaction, where no extension of the client sees it. */
 export async function executeUnextended(handle: object, text: string): Promise<unknown> {
@@ -79,4 +140,88 @@ export function pushSavepoint(handle: object): Promise<unknown> {
 /** Ends the savepoint on top of Prisma's stack. With none there, it would end the transaction. */
 export function popSavepoint(handle: object, action: "commit" | "rollback"): Promise<unknown> {
   return (handle as PrivateClient)._engine.transaction(action, {}, { id: targetOf(handle)?.id });
+}
+
+// The methods that tackle wraps. The async context tells whose call one is, and all others pass.
+
+/** A connection for one transaction. It is emptied before the body, whose work would keep it alive. */
+export interface Offer {
+  /** It gives nothing if the pool is to answer. */
+  connect: ((pool: Pool) => Promise<object> | undefined) | undefined;
+}
+
+export type Redirect = (target: Target) => Target;
+
+const context = new AsyncLocalStorage<{ offer?: Offer; redirect?: Redirect } | undefined>();
+const hooks = new WeakSet();
+
+/** An interactive transaction that `work` starts gets its connection from `offer`. */
+export function withOffer<Value>(prisma: object, offer: Offer, work: () => Value): Value {
+  const pool = adapterPoolOf(prisma) as Pool;
+  const requests = read(prisma, "_requestHandler") as object;
+  requireInternal(read(requests, "request"), "_requestHandler", supportedPrisma);
+
+  rejectUnsent(prisma);
+  hook(pool, "connect", (proceed, args) => {
+    const connect = args.length === 0 ? context.getStore()?.offer?.connect : undefined;
+    return (connect && context.run(undefined, connect, pool)) ?? proceed(args);
+  });
+  hook(requests, "request", (proceed, args) => {
+    const { offer, redirect } = context.getStore() ?? {};
+    if (!offer?.connect && !redirect) return proceed(args);
+    const [request] = args as [{ transaction?: Target }];
+    const transaction =
+      request.transaction && (redirect?.(request.transaction) ?? request.transaction);
+    // The offer ends here, as Prisma sends all callers' batches from the context of the first in a tick.
+    return context.run(undefined, proceed, [{ ...request, transaction }]);
+  });
+  return context.run({ offer }, work);
+}
+
+/** Whether the running code comes of the work that was given `offer`. */
+export function isOffered(offer: Offer): boolean {
+  return context.getStore()?.offer === offer;
+}
+
+/** The requests that `work` makes for some transaction go to the one that `redirect` names. */
+export function withRedirect<Value>(redirect: Redirect, work: () => Value): Value {
+  return context.run({ redirect }, work);
+}
+
+/**
+ * Prisma sends a transaction's calls of one tick as a batch, and stops at the first that fails. The
+ * rest would resolve to `undefined`, as if they had been sent. They get that failure instead.
+ */
+export function rejectUnsent(prisma: unknown): void {
+  const engine = read(prisma, "_engine");
+  // A mock has no engine, or a function for every key.
+  if (typeof engine !== "object" || typeof read(engine, "requestBatch") !== "function") return;
+  hook(engine as object, "requestBatch", async (proceed, args) => {
+    const [requests, options] = args as [unknown[], unknown];
+    const results = (await proceed(args)) as unknown[];
+    const last = results.at(-1);
+    if (read(read(options, "transaction"), "kind") !== "itx" || !(last instanceof Error)) {
+      return results;
+    }
+    return requests.map((_request, index) => results[index] ?? last);
+  });
+}
+
+/** Wraps a method for good, and again whenever someone else has replaced it. */
+function hook(
+  target: object,
+  name: string,
+  around: (proceed: (args: unknown[]) => unknown, args: unknown[]) => unknown,
+): void {
+  const found = read(target, name) as object;
+  if (hooks.has(found)) return;
+  // A method of the class is looked up each time, as it may be instrumented later.
+  const holder: unknown = Object.hasOwn(target, name)
+    ? { [name]: found }
+    : Object.getPrototypeOf(target);
+  const proceed = (args: unknown[]): unknown =>
+    Reflect.apply(read(holder, name) as () => unknown, target, args);
+  const method = (...args: unknown[]): unknown => around(proceed, args);
+  hooks.add(method);
+  replaceMethod(target, name, method);
 }
