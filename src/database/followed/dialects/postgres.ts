@@ -2,6 +2,7 @@ import type { EventEmitter } from "node:events";
 import { read } from "../../../core/errors/inspect.js";
 import type { TxOptions } from "../../../core/tx/tx-types.js";
 import { standardLevels } from "../../nesting/options.js";
+import { sharedMap } from "../../nesting/shared-map.js";
 import { realClock, timeLimits } from "../../nesting/time-limits.js";
 import type { Commands, Lease, Step } from "../lease.js";
 import type { Effect } from "../state.js";
@@ -52,7 +53,7 @@ interface ServerReport {
 const endingTags = ["COMMIT", "ROLLBACK", "PREPARE TRANSACTION"];
 
 /** A pooled client serves many transactions, and gets our listeners only once. */
-const reports = new WeakMap<PgClient, ServerReport>();
+const serverReports = (): WeakMap<object, ServerReport> => sharedMap("pgServerReports");
 
 export function isPgClient(client: unknown): client is PgClient {
   const protocol = read(client, "connection");
@@ -69,7 +70,7 @@ export class Postgres implements Dialect {
     private readonly client: PgClient,
     private readonly lease: Lease,
   ) {
-    this.report = reports.get(client) ?? listen(client);
+    this.report = serverReports().get(client) ?? listen(client);
   }
 
   async step(step: Step, commands: Commands, options: TxOptions): Promise<Effect> {
@@ -201,6 +202,6 @@ function listen(client: PgClient): ServerReport {
     // for as long as other code uses this client.
     if (report.tags.length < 1000) report.tags.push(text);
   });
-  reports.set(client, report);
+  serverReports().set(client, report);
   return report;
 }
