@@ -31,7 +31,7 @@ const project = (name: string, include: string[], importer: string, rename) => (
 const builders = ["early", "newest"].map((version) =>
   project(
     version,
-    ["spec/database/providers/own-transaction.spec.ts", "spec/versions/*.spec.ts"],
+    ["spec/database/providers/native-transaction.spec.ts", "spec/versions/*.spec.ts"],
     "package.json",
     (source) => {
       const [, name, path = ""] = /^(kysely|drizzle)(?:-orm)?(\/.*)?$/.exec(source) ?? [];
