@@ -121,6 +121,12 @@ describe("errors from elsewhere", () => {
     expect(kindsOf({ code: 1062 })).toEqual([]);
   });
 
+  it("D1's message matches without the extended code, but not where it is quoted", () => {
+    const message = "D1_ERROR: NOT NULL constraint failed: people.name: SQLITE_CONSTRAINT";
+    expect(kindsOf(new Error(message))).toEqual(["notNullViolation"]);
+    expect(kindsOf(new Error(`No user is called ${message}`))).toEqual([]);
+  });
+
   it("MySQL's number for a check violation matches", () => {
     expect(kindsOf({ errno: 3819, sqlState: "HY000" })).toEqual(["checkViolation"]);
   });

@@ -2,11 +2,15 @@
 // "D1_ERROR: UNIQUE constraint failed: t.a: SQLITE_CONSTRAINT (extended: SQLITE_CONSTRAINT_UNIQUE)"
 const d1Message = /^D1_(?:EXEC_)?ERROR: ([^]*): (SQLITE_\w+)(?: \(extended: (SQLITE_\w+)\))?$/;
 
+const foreignKeyText = "FOREIGN KEY constraint failed";
+
 /** SQLite's code and text, if this is a message of D1's. */
 export function readD1Message(text: string): { code: string; message: string } | undefined {
   const [, words, primary, extended] = d1Message.exec(text) ?? [];
   if (words === undefined || primary === undefined) return undefined;
-  return { code: extended ?? extendedCodeOf(words) ?? primary, message: words };
+  // `exec` puts the statement before SQLite's text.
+  const message = words.endsWith(`: ${foreignKeyText}`) ? foreignKeyText : words;
+  return { code: extended ?? extendedCodeOf(message) ?? primary, message };
 }
 
 /** Earlier versions of workerd leave the extended code out, but the text names the constraint's kind. */
