@@ -126,7 +126,8 @@ export const faultsOfOurStatements = [
     [swallow(nested([lose])), 2, nested([3])],
     "unknown",
   ),
-  cell("a killed session", mysqlFamily, [1, "kill connection_id()"], "error"),
+  // MySQL answers this as it does a cancelled statement, and so does not show that the session is over.
+  cell("a killed session", ["MariaDB"], [1, "kill connection_id()"], "error"),
   cell("a cut SAVEPOINT", servers, [1, cut(/SAVEPOINT/, "after"), nested([2])], "error|aborted"),
   cell("a cut RELEASE", servers, [1, cut(/RELEASE/, "after")], "aborted"),
   cell(

@@ -120,7 +120,8 @@ eachProvider(named("Kysely"), (t) => {
       t.client.wrap((original, body) => original((tx) => body((prepared = tx.withSchema("a")))));
       await run(async (tx) => {
         expect(tx).toBe(prepared);
-        await expect(tx.selectFrom("items").selectAll().execute()).rejects.toThrow("a.items");
+        const missing = t.name === "MySQL" ? "Unknown database 'a'" : "a.items";
+        await expect(tx.selectFrom("items").selectAll().execute()).rejects.toThrow(missing);
         throw boom;
       }).catch((error) => expect(error).toBe(boom));
     });

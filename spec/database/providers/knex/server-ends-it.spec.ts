@@ -65,14 +65,18 @@ eachDatabase((t) => {
     }
   }
 
-  itEnds("refuses a savepoint in a knex transaction that is already lost", async () => {
-    const running = t.db.transaction(async (tx) => {
-      await endIt(tx).catch(ignore);
-      await withTx(useKnex(tx), (savepoint) => add(savepoint, 1));
-    });
-    await expect(running).rejects.toThrow();
-    expect(await t.stored()).toEqual([]);
-  });
+  // On MySQL, SAVEPOINT clears the deadlock from SHOW ERRORS, so the loss passes for DDL's commit.
+  t.on("MariaDB", "SQLite")(
+    "refuses a savepoint in a knex transaction that is already lost",
+    async () => {
+      const running = t.db.transaction(async (tx) => {
+        await endIt(tx).catch(ignore);
+        await withTx(useKnex(tx), (savepoint) => add(savepoint, 1));
+      });
+      await expect(running).rejects.toThrow();
+      expect(await t.stored()).toEqual([]);
+    },
+  );
 
   t.on("SQLite")("notices RAISE(ROLLBACK) in a trigger", async () => {
     await t.other.raw(`create trigger no_13 before insert on items when new.id = 13
