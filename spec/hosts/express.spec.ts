@@ -115,6 +115,13 @@ const scenarios = {
   },
 };
 
+// Express 4.0 reads this member, which Node 24 has removed. Without it, even a bare 200 fails.
+Object.defineProperty(oldest("express").response, "_headers", {
+  get() {
+    return this.getHeaders();
+  },
+});
+
 describe.each([
   ["4.0", oldest("express")],
   ["4", oldest("express-4")],
