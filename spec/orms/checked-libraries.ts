@@ -65,7 +65,10 @@ function connectTypeorm({ client, connection }, max, options = {}) {
     username,
     poolSize: max,
     entities: [Item],
-    ...(client === "pg" ? { type: "postgres", extra: { options: startUp } } : { type: "mariadb" }),
+    // TypeORM would prefer the old mysql driver, which cannot log in to MySQL 8.4.
+    ...(client === "pg"
+      ? { type: "postgres", extra: { options: startUp } }
+      : { type: "mariadb", connectorPackage: "mysql2" }),
     ...options,
   });
   const ready = source.initialize();
@@ -116,6 +119,7 @@ function connectPrisma({ client, connection }, max, options = {}) {
     savepoints: usePrisma,
     staysLocked: client === "better-sqlite3",
     lacksReadOnly: true,
+    preparesRawSql: true,
     own: (body) => prisma.$transaction(body),
     // With nothing to update, Prisma reads first and then inserts.
     lazyAdd: (handle, id) => handle.item.upsert({ where: { id }, create: { id }, update: {} }),

@@ -48,6 +48,7 @@ const clients = {
       ...rest,
       username: user,
       type,
+      connectorPackage: "mysql2",
       extra: options && { options },
     }).initialize();
     return [() => db.query(insert), () => db.destroy()];

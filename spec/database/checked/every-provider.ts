@@ -27,6 +27,8 @@ export function specifyFaults(t) {
   for (const { title, databases, steps, verdict, whole } of [...faults, ...faultsOfOurStatements]) {
     t.on(...databases)(`${title} gives: ${verdict}`, async (spec) => {
       spec.skip(t.client.staysLocked === true && title === "a refused COMMIT");
+      const isUnpreparable = t.name === "MySQL" && /^a raw (savepoint|BEGIN)/.test(title);
+      spec.skip(t.client.preparesRawSql === true && isUnpreparable, "MySQL cannot prepare this");
       const hooks = [];
       const [error] = await trapTx(t.client.provider, (tx, context) => {
         context.afterCommit(() => hooks.push("success"));
