@@ -93,6 +93,8 @@ function messageOf(source: unknown): string {
 function codeOf(source: unknown): string | undefined {
   const code = text(source, "code");
   if (code === "ERR_SQLITE_ERROR") return sqliteNames[Number(read(source, "errcode"))];
+  // libsql has no name for the newer codes.
+  if (code?.startsWith("UNKNOWN_SQLITE_")) return sqliteNames[Number(read(source, "rawCode"))];
   // Bun's client has one code for all of a server's errors, and keeps the SQLSTATE in `errno`.
   if (code?.startsWith("ERR_POSTGRES_")) return text(source, "errno") ?? code;
   if (code && text(source, "name")?.startsWith("PrismaClient")) return prismaCodes[code];

@@ -1,3 +1,4 @@
+import { read } from "../../core/errors/inspect.js";
 import { type DriverError, text } from "./driver-error.js";
 import { recognise, says } from "./recognise.js";
 
@@ -62,8 +63,12 @@ function isSqliteBadValue(error: DriverError): boolean {
   return says(error, "malformed JSON") || says(error, "integer overflow");
 }
 
-/** Sequelize 7 checks a value in `where` against its column's type, and then sends no query. */
+/**
+ * Sequelize 7 checks a value against its column's type, and sends no query if it does not fit.
+ * It names those checks "UUID validator" and so on, unlike the validators that a model declares.
+ */
 function isSequelizeBadValue(thrown: unknown): boolean {
-  const marks = [text(thrown, "origin"), text(thrown, "path")];
-  return text(thrown, "type") === "Validation error" && marks.includes("DATATYPE");
+  const isList = text(thrown, "name") === "SequelizeValidationError";
+  const item = isList ? read(read(thrown, "errors"), 0) : thrown;
+  return text(item, "validatorKey")?.endsWith(" validator") ?? false;
 }
