@@ -45,8 +45,9 @@ export function failuresBeside(thrown: unknown, { test, match, held }: Found): r
 
   const left = new Set<unknown>();
   for (const [holder, failure] of sideBySide) {
-    if (matched.has(holder) && !matched.has(failure) && !isFailedConnection(holder))
+    if (matched.has(holder) && !matched.has(failure) && !isFailedConnection(holder)) {
       left.add(failure);
+    }
   }
   return [...left];
 }

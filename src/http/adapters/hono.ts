@@ -50,8 +50,9 @@ export function errorHandler<C extends Context = Context>(
  */
 function isWrapper(error: unknown): error is Error {
   if (!(error instanceof Error) || !Object.hasOwn(error, "cause")) return false;
-  if (Object.getPrototypeOf(error) !== Error.prototype || Object.keys(error).length > 0)
+  if (Object.getPrototypeOf(error) !== Error.prototype || Object.keys(error).length > 0) {
     return false;
+  }
   const { cause, message } = error;
   if (typeof cause === "string") return message === cause;
   return !(cause instanceof Error) && !Object.hasOwn(error, "message");
