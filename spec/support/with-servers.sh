@@ -91,7 +91,9 @@ grant all on *.* to root@'127.0.0.1' with grant option;"
     --innodb-flush-method=nosync --innodb-doublewrite=off --innodb-redo-log-capacity=64M)
   "$mysqld" "${settings[@]}" --initialize-insecure --init-file="$data/mysql.sql" \
     >"$data/mysql.log" 2>&1 || fail
-  serve mysql "$mysqld" "${settings[@]}" --log-bin=binlog --sync-binlog=0 --local-infile --loose-mysqlx=off
+  # MySQL 9.6 turns GTIDs on, and then rejects the MyISAM writes that some specs need.
+  serve mysql "$mysqld" "${settings[@]}" --log-bin=binlog --sync-binlog=0 --local-infile \
+    --gtid-mode=off --enforce-gtid-consistency=off --loose-mysqlx=off
   export TACKLE_TEST_MYSQL_URL=$url
 }
 

@@ -117,8 +117,9 @@ export class Mysql implements Dialect {
   }
 
   mayAskAfter(next: string): boolean {
-    if (!readsDiagnostics(next) || statementKindOf(next, this.status.quoted) !== "plain")
+    if (!readsDiagnostics(next) || statementKindOf(next, this.status.quoted) !== "plain") {
       return false;
+    }
     return this.status.inTransaction || readsOnlyDiagnostics(next);
   }
 
