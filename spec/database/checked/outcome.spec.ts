@@ -7,20 +7,34 @@ const nothingSeen = {
   call: "held",
   release: "not sent",
   commit: "not asked",
+  commitStatement: "unseen",
   rollback: "not sent",
+  writes: "inside",
   reason: "nothing",
 };
-const asked = (commit) => ({ release: "succeeded", commit });
+const asked = (commit, commitStatement = "unseen") => ({
+  release: "succeeded",
+  commit,
+  commitStatement,
+});
 const victim = { reason: "rolled back by the server" };
 
 /** A case for each row, in the table's order, and then one that no row fits. */
 const cases = [
   ["a library that did not wait", { call: "escaped", rollback: "too late" }, "unknown"],
-  ["a commit that succeeded", asked("succeeded"), "committed"],
-  ["the library's time limit at the commit", asked("rolled back by the library"), "rolled back"],
+  ["a hook that failed before COMMIT", asked("failed", "not sent"), "rolled back"],
+  [
+    "the same, beside a stray write",
+    { ...asked("failed", "not sent"), writes: "strayed" },
+    "unknown",
+  ],
+  ["a commit that succeeded", asked("succeeded", "passed"), "committed"],
+  ["a hook's database error after COMMIT", asked("rejected by the server", "passed"), "unknown"],
+  ["a library that rolled back by itself", asked("rolled back by the library"), "rolled back"],
   ["a COMMIT that the server rejected", asked("rejected by the server"), "rolled back"],
   ["a savepoint that could not end", { ...asked("failed"), kind: "savepoint" }, "rolled back"],
   ["any other failure of a commit", asked("failed"), "unknown"],
+  ["a write at the time limit", { writes: "strayed", rollback: "too late" }, "unknown"],
   ["an abort after the release", { release: "succeeded" }, "rolled back"],
   [
     "a savepoint that was rolled back to",

@@ -34,13 +34,15 @@ export function rollBackChecked(transaction: AnyChecked, error: unknown): Promis
   return transaction.end(() => undo(transaction, error, { reason: reasonOf(error) }));
 }
 
-function evidenceOf({ kind, call }: AnyChecked, seen: Seen): Evidence {
+function evidenceOf({ kind, call, handle, session }: AnyChecked, seen: Seen): Evidence {
   return {
     kind,
     call: call.breach && call.earlyEnd ? "escaped" : "held",
     release: "not sent",
     commit: "not asked",
+    commitStatement: "unseen",
     rollback: "not sent",
+    writes: session.library.hasStrayWrite?.(handle) ? "strayed" : "inside",
     reason: "nothing",
     ...seen,
   };
@@ -80,15 +82,24 @@ function reasonNotToCommit({ options, call, session, savepoint }: AnyChecked): F
 }
 
 async function letCommit(transaction: AnyChecked): Promise<Ending> {
-  const { call, parent } = transaction;
+  const { call, handle, parent, session } = transaction;
   transaction.isCommitting = true;
+  const stopWatching = parent ? undefined : session.library.watchCommit?.(handle);
   const libraryFailure = await call.finish(undefined);
   const failure = call.breach ? { error: call.breach } : libraryFailure;
   if (failure && parent) transaction.setRollbackOnly(failure.error);
 
-  const commit = commitAnswerOf(failure);
-  const outcome = outcomeOf(evidenceOf(transaction, { release: "succeeded", commit }));
-  const isAborted = !parent && commit === "rolled back by the library";
+  const evidence = evidenceOf(transaction, {
+    release: "succeeded",
+    commit: commitAnswerOf(failure),
+    commitStatement: stopWatching?.(failure) ?? "unseen",
+  });
+  const outcome = outcomeOf(evidence);
+  if (outcome !== "committed" && !failure) {
+    const silent = new Error("The library rolled back in place of the commit, and gave no error");
+    return { outcome, error: new TxAbortedError(silent) };
+  }
+  const isAborted = outcome === "rolled back" && !parent && isRolledBackByLibrary(failure?.error);
   return { outcome, error: isAborted ? new TxAbortedError(failure?.error) : failure?.error };
 }
 
@@ -181,7 +192,9 @@ function failureOfRollback(transaction: AnyChecked, error: unknown, thrown: Fail
   if (earlyEnd) return undefined;
   if (breach) return { error: breach };
   if (!thrown) {
-    return { error: misuse("transaction() swallowed its body's error", "let that through") };
+    return {
+      error: misuse(`${transaction.openedBy}() swallowed its body's error`, "let that through"),
+    };
   }
   if (holds(thrown.error, error)) return undefined;
   if (!isEchoOfFailure(error) || isOver(thrown.error)) return thrown;

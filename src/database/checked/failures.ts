@@ -53,14 +53,18 @@ function isConnectionLost(error: unknown): boolean {
   });
 }
 
-/** Whether the library says that it has rolled back by itself, as after its time limit. */
+/** Whether Kysely or postgres.js says that it has rolled back by itself. */
+function isRollbackNotice(part: unknown): boolean {
+  const isKyselys = text(part, "name") === "AbortedTransactionError";
+  return isKyselys || text(part, "code") === "TRANSACTION_ROLLED_BACK";
+}
+
+/**
+ * Whether the library has rolled back by itself, as after its time limit. Prisma's code says only
+ * that the transaction is closed, which means a rollback as long as it has not been told to commit.
+ */
 export function isRolledBackByLibrary(error: unknown): boolean {
-  return errorsIn(error).some((part) => {
-    const code = text(part, "code");
-    const isPrismas = code === "P2028" && /expired transaction|was rolled back/.test(String(part));
-    const isKyselys = text(part, "name") === "AbortedTransactionError";
-    return isPrismas || isKyselys || code === "TRANSACTION_ROLLED_BACK";
-  });
+  return errorsIn(error).some((part) => isRollbackNotice(part) || text(part, "code") === "P2028");
 }
 
 /** Whether a statement failed because the transaction was over, and not by a commit. */
@@ -77,7 +81,7 @@ function isVictim(thrown: unknown): boolean {
 }
 
 /** Whether an error names its statement, as most libraries' do, and that is a COMMIT. */
-function isFromCommit(error: unknown): boolean {
+export function isFromCommit(error: unknown): boolean {
   return errorsIn(error).some((part) => /^\s*commit/i.test(text(part, "query", "sql") ?? ""));
 }
 
@@ -111,13 +115,14 @@ function isPlainError(part: unknown): boolean {
 /** Whether an error is the database's own "no" to COMMIT. */
 function isRejectedCommit(error: unknown): boolean {
   // A hook that runs after the commit can fail in the same ways, with a statement of its own.
-  if (text(error, "query", "sql") !== undefined && !isFromCommit(error)) return false;
+  const namesStatement = errorsIn(error).some((part) => text(part, "query", "sql") !== undefined);
+  if (namesStatement && !isFromCommit(error)) return false;
   return errorsIn(error).some(isPlainError) || findError(error, ...commitRejections) !== undefined;
 }
 
 export function commitAnswerOf(failure: Failure): CommitAnswer {
   if (!failure) return "succeeded";
-  if (isRolledBackByLibrary(failure.error)) return "rolled back by the library";
+  if (errorsIn(failure.error).some(isRollbackNotice)) return "rolled back by the library";
   return isRejectedCommit(failure.error) ? "rejected by the server" : "failed";
 }
 

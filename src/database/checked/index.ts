@@ -2,28 +2,41 @@ import { isObject } from "../../core/errors/inspect.js";
 import { invalid, requireFunction } from "../../core/errors/invalid-parameter-error.js";
 import type { TxOptions } from "../../core/tx/tx-types.js";
 import { standardLevels } from "../nesting/options.js";
+import { watchMikroOrmCommit } from "./mikro-orm.js";
 import { nesterOfTag, tagRefusesLate } from "./postgres-js.js";
 import { type CheckedProvider, provideChecked } from "./provider.js";
-import { queriesOfManager, runnerOfManager } from "./typeorm.js";
+import { watchSequelizeCommit } from "./sequelize.js";
+import { queriesOfManager, runnerOfManager, watchTypeormCommit } from "./typeorm.js";
 
 export type { CheckedProvider };
+
+/** What a library calls with its handle. Its value is typed `void`, but is the body's. */
+type DefinedBody = (handle: unknown) => Promise<void>;
 
 /** A SQL library, as `defineProvider` needs to know it. */
 export interface ProviderDefinition<Handle, Root> {
   /** The library's own transaction. It calls `body` once with its handle, and commits if that resolves. */
-  readonly transaction: (
-    body: (handle: unknown) => Promise<void>,
-    options: TxOptions,
-  ) => PromiseLike<unknown>;
+  readonly transaction: (body: DefinedBody, options: TxOptions) => PromiseLike<unknown>;
   /** Runs one statement of tackle's on a handle. Its first parameter gives the handle's type. */
   readonly execute: (handle: Handle, text: string) => PromiseLike<unknown>;
+  /**
+   * Sends the writes that the library has kept in memory, as MikroORM's `em.flush()` does. It runs
+   * when a body or a savepoint's body has returned, and its error counts as that body's. It also
+   * runs before a savepoint opens, whose rollback must not undo earlier writes.
+   */
+  readonly flush?: ((handle: Handle) => unknown) | undefined;
+  /**
+   * The library's own nested transaction, so that it knows of each savepoint. It calls `body` once
+   * with the savepoint's handle. Without it, tackle sets the savepoint itself.
+   */
+  readonly nest?: ((handle: Handle, body: DefinedBody) => PromiseLike<unknown>) | undefined;
   /** For `ambient`: what is used in the handle's place outside a transaction. */
   readonly root?: Root;
   /** The options that `transaction` passes on to the library. The others are refused. */
   readonly honours?: readonly ("isolationLevel" | "readOnly")[] | undefined;
 }
 
-const members = ["transaction", "execute", "root", "honours"];
+const definitionMembers = ["transaction", "execute", "flush", "nest", "root", "honours"];
 const honourable: readonly unknown[] = ["isolationLevel", "readOnly"];
 
 /**
@@ -47,18 +60,21 @@ export function defineProvider<Handle, Root = undefined>(
 ): CheckedProvider<Handle, Root> {
   checkDefinition(definition);
   const { root, honours = [] } = definition;
+  const nest = definition.nest?.bind(definition);
   return provideChecked<Handle, Root>({
-    transaction: (body, options) =>
-      definition.transaction(body as (handle: unknown) => Promise<void>, options),
+    transaction: (body, options) => definition.transaction(body as DefinedBody, options),
     execute: (handle, { text }) => definition.execute(handle, text),
     root,
     isolationLevels: honours.includes("isolationLevel") ? [...standardLevels, "snapshot"] : [],
     hasReadOnly: honours.includes("readOnly"),
     hasChains: true,
-    nesterOf: nesterOfTag,
+    ...(definition.flush && { flush: definition.flush.bind(definition) }),
+    nesterOf: nest ? (handle) => (body) => nest(handle, body as DefinedBody) : nesterOfTag,
     refusesLate: tagRefusesLate,
     connectionOf: runnerOfManager,
     queriesOf: queriesOfManager,
+    watchCommit: (handle) =>
+      watchTypeormCommit(handle) ?? watchMikroOrmCommit(handle) ?? watchSequelizeCommit(handle),
   });
 }
 
@@ -68,12 +84,14 @@ function checkDefinition(definition: unknown): void {
   }
   requireFunction("definition.transaction", definition.transaction);
   requireFunction("definition.execute", definition.execute);
+  if (definition.flush !== undefined) requireFunction("definition.flush", definition.flush);
+  if (definition.nest !== undefined) requireFunction("definition.nest", definition.nest);
   const { honours = [] } = definition;
   if (!Array.isArray(honours) || !honours.every((name) => honourable.includes(name))) {
     throw invalid("definition.honours", honours, 'list "isolationLevel", "readOnly" or both');
   }
-  const stranger = Object.keys(definition).find((name) => !members.includes(name));
+  const stranger = Object.keys(definition).find((name) => !definitionMembers.includes(name));
   if (stranger === undefined) return;
-  const mend = `the members are ${members.join(", ")}`;
+  const mend = `the members are ${definitionMembers.join(", ")}`;
   throw invalid(`definition.${stranger}`, definition, mend);
 }

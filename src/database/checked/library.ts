@@ -1,8 +1,9 @@
 // What a checked provider needs of a library.
 import { invalid } from "../../core/errors/invalid-parameter-error.js";
 import type { IsolationLevel, TxOptions } from "../../core/tx/tx-types.js";
+import type { Failure } from "../nesting/failure.js";
 import type { HeldCallback } from "../nesting/held-call.js";
-import type { Evidence } from "./outcome.js";
+import type { CommitStatement, Evidence } from "./outcome.js";
 import type { Queries } from "./queries.js";
 
 /** Calls a library's `transaction`, or joins a call of it that is under way already. */
@@ -17,6 +18,9 @@ export interface SavepointStatement {
   /** The command and the name, as SQL. */
   readonly text: string;
 }
+
+/** Stops watching a library's commit, and tells what it saw. It is given the failure of the library's call. */
+export type CommitWatch = (failure: Failure) => CommitStatement;
 
 export interface CheckedLibrary<Handle> {
   transaction(body: HeldCallback, options: TxOptions): unknown;
@@ -42,6 +46,12 @@ export interface CheckedLibrary<Handle> {
    * for a savepoint.
    */
   queriesOf?(handle: Handle, kind: Evidence["kind"]): Queries | undefined;
+  /** Sends the writes that the library has kept in memory. */
+  flush?(handle: Handle): unknown;
+  /** Called just before the library is told to commit, if tackle can see what it then does. */
+  watchCommit?(handle: Handle): CommitWatch | undefined;
+  /** Whether a write was running when the library rolled back, and may have gone on without a transaction. */
+  hasStrayWrite?(handle: Handle): boolean;
 }
 
 export function refuseUnhonoured<Handle>(

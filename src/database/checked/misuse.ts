@@ -10,15 +10,15 @@ export function notAsync(name: string): TypeError {
   return misuse(`${name}() gave no promise`, mend);
 }
 
-export function errorForBreach(breach: Breach): TypeError {
+export function errorForBreach(breach: Breach, method: string): TypeError {
   switch (breach) {
     case "gave no promise":
-      return notAsync("transaction");
+      return notAsync(method);
     case "called back twice":
-      return misuse("transaction() called its body twice", "leave retrying to withTx");
+      return misuse(`${method}() called its body twice`, "leave retrying to withTx");
     case "did not wait":
-      return misuse("transaction() did not wait for its body", "await it before the commit");
+      return misuse(`${method}() did not wait for its body`, "await it before the commit");
     case "did not call back":
-      return misuse("transaction() ended without calling its body", "pass that on to the library");
+      return misuse(`${method}() ended without calling its body`, "pass that on to the library");
   }
 }

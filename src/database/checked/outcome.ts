@@ -15,17 +15,26 @@ export interface Evidence {
   readonly release: "not sent" | "succeeded" | "too late" | "failed";
   /** What the library said when it was asked to commit. */
   readonly commit: CommitAnswer;
+  readonly commitStatement: CommitStatement;
   /**
    * The answer to ROLLBACK TO SAVEPOINT, which is sent before a rollback. It is "too late" if the
    * connection was lost, or the library had ended the transaction by itself.
    */
   readonly rollback: "not sent" | "succeeded" | "kept writes" | "too late" | "failed";
+  /** A write has "strayed" if it was running when the library rolled back, and so may have gone on. */
+  readonly writes: "inside" | "strayed";
   /** What the error that led to the rollback says about the transaction. */
   readonly reason: "nothing" | "rolled back by the server" | "a COMMIT failed";
 }
 
 export type CommitAnswer =
   "not asked" | "succeeded" | "rolled back by the library" | "rejected by the server" | "failed";
+
+/**
+ * What tackle saw of the library's COMMIT. It is "not sent" if the library rolled back instead. It
+ * has "passed" if the error of the library's call is known not to be the server's answer to it.
+ */
+export type CommitStatement = "not sent" | "passed" | "unseen";
 
 export type CheckedOutcome = "committed" | "rolled back" | "unknown";
 
@@ -37,13 +46,20 @@ export const outcomeTable: readonly OutcomeRow[] = [
   [{ call: "escaped" }, "unknown"],
 
   // The savepoint was released, and the library was asked to commit.
+  [{ commitStatement: "not sent", writes: "inside" }, "rolled back"],
+  [{ commitStatement: "not sent", writes: "strayed" }, "unknown"],
   [{ commit: "succeeded" }, "committed"],
+  // A hook has failed after the commit. Its error may look just like a rejection of COMMIT.
+  [{ commitStatement: "passed" }, "unknown"],
   [{ commit: "rolled back by the library" }, "rolled back"],
   [{ commit: "rejected by the server" }, "rolled back"],
   // This makes the transaction around the savepoint rollback-only.
   [{ commit: "failed", kind: "savepoint" }, "rolled back"],
   // The answer to COMMIT may have been lost, or a hook may have failed after it.
   [{ commit: "failed" }, "unknown"],
+
+  // The rest of such a write autocommits, whatever became of the transaction.
+  [{ writes: "strayed" }, "unknown"],
 
   // The savepoint was still there, so nothing had been committed when the library rolled back.
   [{ release: "succeeded" }, "rolled back"],

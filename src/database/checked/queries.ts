@@ -16,8 +16,9 @@ export async function letQueriesArrive(): Promise<void> {
 
 /** The queries that are running on a transaction, for a library whose queries can be seen. */
 export class Queries {
+  private readonly all = new Running();
   /** Counts the queries that have started since the innermost savepoint opened. */
-  protected running = new Running();
+  protected running = this.all;
   private started = 0;
   private refusal: Error | undefined;
   private failure: Failure;
@@ -26,7 +27,7 @@ export class Queries {
   constructor(readonly close?: () => void) {}
 
   get hasRunning(): boolean {
-    return this.running.hasAny;
+    return this.all.hasAny;
   }
 
   /** Runs and counts a query, unless a rollback is waiting for the queries to stop. */

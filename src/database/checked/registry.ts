@@ -1,15 +1,11 @@
 // The open transaction of each handle, and of whatever else stands for its connection.
 import { isObject } from "../../core/errors/inspect.js";
 import { currentHandleOf } from "../../core/tx/context.js";
+import { sharedMap } from "../nesting/shared-map.js";
 import type { Transaction } from "../nesting/transaction.js";
 
-type Transactions = WeakMap<object, Transaction>;
-
-/** The ESM and CommonJS builds can meet only on the global object. */
-function transactions(): Transactions {
-  const shared = globalThis as Record<symbol, Transactions | undefined>;
-  return (shared[Symbol.for("tackle.checkedTransactions")] ??= new WeakMap());
-}
+/** Its name must change with the shape of a transaction, as other versions of tackle may share it. */
+const transactions = (): WeakMap<object, Transaction> => sharedMap("checkedTransactions.2");
 
 export function register(handle: unknown, transaction: Transaction): void {
   if (!isObject(handle)) return;

@@ -7,6 +7,7 @@ import { checkNestedOptions } from "../nesting/options.js";
 import { timeLimits } from "../nesting/time-limits.js";
 import { aliasOf } from "./alias.js";
 import { letQueriesArrive } from "./queries.js";
+import { registeredFor } from "./registry.js";
 import { endsInTime } from "./running.js";
 import { CheckedTransaction } from "./transaction.js";
 
@@ -17,6 +18,11 @@ export async function openCheckedSavepoint<Handle>(
 ): Promise<CheckedTransaction<Handle>> {
   const { signal } = options;
   checkNestedOptions(options, parent.session.options);
+  if (parent.session.library.flush) {
+    // The savepoint's own flush would send the parent's writes too, and its rollback would lose them.
+    requireCanNest(parent);
+    await parent.session.library.flush(parent.handle);
+  }
   const failWorkBeside = parent.session.ambient?.watchBeside?.();
   const waiting = parent.turns.enter();
   if (waiting) await waiting;
@@ -71,8 +77,11 @@ function startSavepoint<Handle>(
   const nestNatively = library.nesterOf?.(handle);
 
   function nest(callback: HeldCallback): unknown {
-    if (nestNatively) return nestNatively(callback);
-    return callback(library.handleInside?.(handle) ?? aliasOf(handle as object));
+    if (!nestNatively) return callback(library.handleInside?.(handle) ?? aliasOf(handle as object));
+    // A savepoint needs a handle of its own, but TypeORM, for one, gives the same one again.
+    return nestNatively((inner) =>
+      callback(registeredFor(inner) ? aliasOf(inner as object) : inner),
+    );
   }
 
   // `ambient` takes a query for done once it is built. A lazy one would land in this savepoint.

@@ -83,7 +83,7 @@ export class CheckedTransaction<Handle> extends Transaction {
     this.call = new HeldCall({
       start,
       prepare: (handle) => this.prepare(handle),
-      errorFor: errorForBreach,
+      errorFor: (breach) => errorForBreach(breach, this.openedBy),
       outer: parent?.call,
     });
     this.opened = this.call.opened.then(ignore, (error: unknown) => this.failToOpen(error));
@@ -92,6 +92,11 @@ export class CheckedTransaction<Handle> extends Transaction {
   /** Whether it is a savepoint whose caller was aborted while it opened, and has gone on without it. */
   get isUnwanted(): boolean {
     return this.parent !== undefined && !this.isTaken && this.options.signal?.aborted === true;
+  }
+
+  /** The member of a provider's definition that has opened it, for error messages. */
+  get openedBy(): string {
+    return this.parent ? "nest" : "transaction";
   }
 
   markTaken(): void {

@@ -61,7 +61,7 @@ function runCheckedBody<Handle>(
   function enter(): unknown {
     const { ambient } = session;
     if (call.earlyEnd) throw call.earlyEnd.error;
-    const run = (): unknown => runIfPipeline(handle, body());
+    const run = (): unknown => thenFlush(transaction, runIfPipeline(handle, body()));
     return parent && ambient ? ambient.enter(transaction, handle, run) : run();
   }
 
@@ -105,6 +105,23 @@ function runCheckedBody<Handle>(
       )
       .then(resolve, reject);
   });
+}
+
+/** Has the library send the writes that it has kept in memory, once the body has returned. */
+function thenFlush<Handle>(transaction: CheckedTransaction<Handle>, returned: unknown): unknown {
+  const { call, handle, session } = transaction;
+  if (!session.library.flush) return returned;
+
+  async function flushAfterBody(): Promise<unknown> {
+    const value = await returned;
+    // A body can outlive its transaction, and its writes would then autocommit.
+    if (transaction.isEnding || call.earlyEnd) return value;
+    const flush = (): unknown => session.library.flush?.(handle);
+    // The store's context ended with the body's function, so it is entered once more.
+    await (session.ambient ? session.ambient.enter(transaction, handle, flush) : flush());
+    return value;
+  }
+  return flushAfterBody();
 }
 
 /** After an abort, stops waiting for the ending. That goes on, as its statements cannot be cancelled. */

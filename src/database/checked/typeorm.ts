@@ -1,5 +1,11 @@
 // What is known of TypeORM, which comes through `defineProvider`. Its handle is an entity manager.
-import { read } from "../../core/errors/inspect.js";
+// Read in 0.3.31 and 1.1.
+import { isObject, read } from "../../core/errors/inspect.js";
+import { failureOf } from "../nesting/failure.js";
+import { replaceMethod } from "../nesting/replace-method.js";
+import { isFromCommit } from "./failures.js";
+import type { CommitWatch } from "./library.js";
+import type { CommitStatement } from "./outcome.js";
 import { type Queries, queriesThrough } from "./queries.js";
 
 export function runnerOfManager(handle: unknown): unknown {
@@ -20,4 +26,32 @@ export function queriesOfManager(handle: unknown): Queries | undefined {
  */
 function isNesting(text: unknown): boolean {
   return typeof text === "string" && /^(SAVEPOINT|ROLLBACK)/.test(text);
+}
+
+/** TypeORM calls subscribers before and after its COMMIT, which it sends through the query runner. */
+export function watchTypeormCommit(handle: unknown): CommitWatch | undefined {
+  const runner = runnerOfManager(handle);
+  const query = read(runner, "query");
+  if (!isObject(runner) || typeof query !== "function") return undefined;
+
+  /** What became of the first statement that ends the transaction. */
+  let seen: CommitStatement | undefined;
+  const restore = replaceMethod(runner, "query", (...args: unknown[]): unknown => {
+    const result: unknown = Reflect.apply(query, runner, args);
+    const [text] = args;
+    if (seen || typeof text !== "string") return result;
+    if (/^\s*rollback[\s;]*$/i.test(text)) seen = "not sent";
+    if (/^\s*(commit|end)\b/i.test(text)) {
+      seen = "unseen";
+      void failureOf(Promise.resolve(result)).then((failure) => {
+        // An `afterQuery` subscriber can fail the query although the server has committed.
+        if (!isFromCommit(failure?.error)) seen = "passed";
+      });
+    }
+    return result;
+  });
+  return () => {
+    restore();
+    return seen ?? "unseen";
+  };
 }

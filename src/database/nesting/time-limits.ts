@@ -22,6 +22,8 @@ export const timeLimits = {
   abandonedBody: 100,
   /** Checked: a savepoint on Prisma's stack waits for a nested `$transaction` above it to end. */
   nativeNestedTransaction: 1000,
+  /** Checked: a Prisma call that comes after the body waits for the end, as a wrapper may be awaiting it. */
+  lateCall: 1000,
 
   /** Sandbox: work waits behind an idle transaction. Test runners give a test 5 seconds. */
   sandboxTurn: 3000,

@@ -1,7 +1,9 @@
 // One call of Prisma's can be several statements, with pauses between them. If the body did not await
 // it, one could fail between the release and the commit, and PostgreSQL would roll back in silence.
 import { AsyncLocalStorage } from "node:async_hooks";
+import { TxAbortedError } from "../../../core/errors/tx-errors.js";
 import { Queries } from "../../checked/engine.js";
+import { realClock, timeLimits } from "../../nesting/time-limits.js";
 
 /** Inside a call, as in a query extension, this holds the count in which that call is running. */
 const enclosingCall = new AsyncLocalStorage<object>();
@@ -16,15 +18,13 @@ export class PrismaCalls extends Queries {
   }
 
   start(call: PromiseLike<unknown>): Promise<unknown> {
-    // A call that comes too late waits for the end, and Prisma then refuses it as usual.
-    if (this.isSealed) return this.ended.then(() => call);
-    return this.run(() => call.then());
+    return this.isSealed ? this.refuse(call) : this.run(() => call.then());
   }
 
   /** Under `ambient` a savepoint waits for earlier calls, so it must know if it is inside one. */
   startUnderAmbient(call: PromiseLike<unknown>): Promise<unknown> {
     const started = (): PromiseLike<unknown> => enclosingCall.run(this.running, () => call.then());
-    return this.isSealed ? this.start(call) : this.run(started);
+    return this.isSealed ? this.refuse(call) : this.run(started);
   }
 
   override isCaller(): boolean {
@@ -33,5 +33,24 @@ export class PrismaCalls extends Queries {
 
   override seal(): void {
     this.isSealed = true;
+  }
+
+  /**
+   * A call that comes too late waits for the end, and Prisma then refuses it as usual. But the end
+   * may be waiting for this call: if a running call's extension has made it, or a wrapper has.
+   */
+  private refuse(call: PromiseLike<unknown>): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const giveUp = (): void => {
+        const late = new Error("This call came after the transaction's body had ended");
+        reject(new TxAbortedError(late));
+      };
+      // Even the short wait is a timer's, or a loop that retries at once would block all else.
+      const timer = realClock.setTimeout(giveUp, this.hasRunning ? 0 : timeLimits.lateCall);
+      void this.ended.then(() => {
+        realClock.clearTimeout(timer);
+        resolve(call);
+      });
+    });
   }
 }

@@ -1,17 +1,18 @@
 // The handle of a checked transaction or savepoint: Prisma's native one, with each call counted.
-import { isObject, read } from "../../../core/errors/inspect.js";
-import { isThenable } from "../../../core/match/attempt.js";
+import { read } from "../../../core/errors/inspect.js";
 import { withTx } from "../../../core/tx/with-tx.js";
 import { isAmbientHandle, savepoints } from "../../checked/engine.js";
 import type { PrismaCalls } from "./calls.js";
-import { isPublicMember, startsCall } from "./internals.js";
+import { isModelOf, isPrismaCall, isPublicMember, startsCall } from "./internals.js";
 import { isolationLevelIn } from "./levels.js";
 import type { SavepointStack } from "./savepoints.js";
+import type { PrismaWatch } from "./watch.js";
 
 /** What the handles of one checked transaction share. */
 export interface PrismaSession {
   readonly native: object;
   readonly calls: PrismaCalls;
+  readonly watch: PrismaWatch;
   /** Present if tackle's savepoints cannot be sent as raw statements. */
   readonly stack: SavepointStack | undefined;
 }
@@ -38,10 +39,8 @@ export function checkedPrismaHandle(session: PrismaSession): object {
   const onMethod: ProxyHandler<() => unknown> = {
     apply(method, self, args): unknown {
       const result: unknown = Reflect.apply(method, self, args);
-      // A real promise is an extension's or a nested transaction's, which may wait for anything.
-      return isThenable(result) && !(result instanceof Promise)
-        ? new Proxy(result, onCall)
-        : result;
+      // Any other promise is an extension's or a nested transaction's, which may wait for anything.
+      return isPrismaCall(result) ? new Proxy(result, onCall) : result;
     },
   };
   const onModel: ProxyHandler<object> = { get: onMember };
@@ -71,8 +70,8 @@ export function checkedPrismaHandle(session: PrismaSession): object {
       if (key === "$transaction" && read(native, key)) return $transaction;
       if (!isPublicMember(key)) return Reflect.get(native, key);
       const value = onMember(native, key);
-      const isModel = isObject(value) && typeof value !== "function" && !key.startsWith("$");
-      return isModel ? new Proxy(value, onModel) : value;
+      // A subclass's fields are left as they are, since a proxy would break a `Map` or the like.
+      return isModelOf(native, key) ? new Proxy(value as object, onModel) : value;
     },
   });
   return handle;

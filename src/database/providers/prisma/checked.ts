@@ -9,10 +9,11 @@ import {
   isOnSqlite,
   needsNestedSavepoints,
   type Prisma,
-  rejectUnsent,
+  wrapClient,
 } from "./internals.js";
 import { prismaLevelOf } from "./levels.js";
 import { SavepointStack } from "./savepoints.js";
+import { PrismaWatch } from "./watch.js";
 
 /** The checked provider for a Prisma client on any adapter, or for one of its handles. */
 export function checkedPrisma(root: unknown, start?: Start): TxProvider<unknown> {
@@ -23,8 +24,8 @@ export function checkedPrisma(root: unknown, start?: Start): TxProvider<unknown>
     hasReadOnly: false,
     hasChains: true,
     transaction(body, options) {
-      rejectUnsent(root);
-      return runCounted(start ?? startOn(root as Prisma, options), body);
+      wrapClient(root);
+      return runWatched(start ?? startOn(root as Prisma, options), body);
     },
     execute(handle, statement) {
       const { native, stack } = prismaSessionOf(handle);
@@ -32,6 +33,8 @@ export function checkedPrisma(root: unknown, start?: Start): TxProvider<unknown>
     },
     handleInside: (outer) => checkedPrismaHandle(prismaSessionOf(outer)),
     queriesOf: (handle) => prismaSessionOf(handle).calls,
+    watchCommit: (handle) => () => prismaSessionOf(handle).watch.commitStatement,
+    hasStrayWrite: (handle) => prismaSessionOf(handle).watch.hasStrayWrite,
     refusesLate: () => true,
   });
 }
@@ -42,18 +45,23 @@ function startOn(prisma: Prisma, { isolationLevel }: TxOptions): Start {
   return (callback) => prisma.$transaction(callback, config);
 }
 
-/** Runs Prisma's transaction, and gives `body` a handle whose calls are counted. */
-async function runCounted(start: Start, body: HeldCallback): Promise<unknown> {
+/** Runs Prisma's transaction, and gives `body` a handle whose calls are counted and watched. */
+async function runWatched(start: Start, body: HeldCallback): Promise<unknown> {
   let markEnded: ((value: undefined) => void) | undefined;
   const ended = new Promise<undefined>((resolve) => (markEnded = resolve));
+  const watches: PrismaWatch[] = [];
 
   async function callback(given: unknown): Promise<unknown> {
     const native = given as object;
     const calls = new PrismaCalls(ended);
     const stack = needsNestedSavepoints(native) ? new SavepointStack(native, calls) : undefined;
+    const watch = new PrismaWatch(native);
+    watches.push(watch);
     try {
-      return await body(checkedPrismaHandle({ native, calls, stack }));
+      return await body(checkedPrismaHandle({ native, calls, stack, watch }));
     } finally {
+      // The writes of a native nested transaction are not among `calls`.
+      await watch.writesEnded();
       await stack?.unwind();
     }
   }
@@ -62,5 +70,6 @@ async function runCounted(start: Start, body: HeldCallback): Promise<unknown> {
     return await start(callback);
   } finally {
     markEnded?.(undefined);
+    for (const watch of watches) await watch.stop();
   }
 }

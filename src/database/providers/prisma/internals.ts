@@ -2,10 +2,11 @@
 // Read in @prisma/client 7.10, and in 7.10 of the adapters for pg, MariaDB and libsql.
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { Pool } from "pg";
-import { read } from "../../../core/errors/inspect.js";
+import { isObject, read } from "../../../core/errors/inspect.js";
 import { requireInternal } from "../../drivers/require-internal.js";
 import { ignore } from "../../nesting/failure.js";
 import { replaceMethod } from "../../nesting/replace-method.js";
+import { sharedMap } from "../../nesting/shared-map.js";
 
 const supportedPrisma = "Prisma 7 with @prisma/adapter-pg";
 
@@ -55,6 +56,13 @@ export function adapterPoolOf(client: unknown): unknown {
 /** Prisma's private members begin with an underscore. */
 export function isPublicMember(key: PropertyKey): key is string {
   return typeof key === "string" && !key.startsWith("_");
+}
+
+/** Whether a member of a client is a model. Its name may begin with either case. */
+export function isModelOf(client: object, key: string): boolean {
+  const models = read(read(client, "_runtimeDataModel"), "models");
+  const capitalised = key.charAt(0).toUpperCase() + key.slice(1);
+  return isObject(models) && (Object.hasOwn(models, key) || Object.hasOwn(models, capitalised));
 }
 
 /** The transaction of a native handle. A client has none. */
@@ -142,7 +150,7 @@ export function popSavepoint(handle: object, action: "commit" | "rollback"): Pro
   return (handle as PrivateClient)._engine.transaction(action, {}, { id: targetOf(handle)?.id });
 }
 
-// The methods that tackle wraps. The async context tells whose call one is, and all others pass.
+// The methods that tackle wraps. They stay wrapped, and pass on the calls that are not tackle's.
 
 /** A connection for one transaction. It is emptied before the body, whose work would keep it alive. */
 export interface Offer {
@@ -152,76 +160,149 @@ export interface Offer {
 
 export type Redirect = (target: Target) => Target;
 
-const context = new AsyncLocalStorage<{ offer?: Offer; redirect?: Redirect } | undefined>();
-const hooks = new WeakSet();
+/** Hears what Prisma does in one interactive transaction. */
+export interface PrismaObserver {
+  /** One operation has been asked for. `action` is its name, such as "findMany". */
+  onRequest(action: string, result: Promise<unknown>): void;
+  onCommit(result: Promise<unknown>): void;
+  onRollback(): void;
+}
+
+/** What the wrappers go by. All copies of tackle share it, as only the first one wraps a method. */
+interface WrapperState {
+  readonly context: AsyncLocalStorage<{ offer?: Offer; redirect?: Redirect } | undefined>;
+  /** By the id of their transactions. */
+  readonly observers: Map<unknown, PrismaObserver>;
+  /** For each object, the methods that were found on it and wrapped. */
+  readonly wrapped: WeakMap<object, Map<string, unknown>>;
+}
+
+let wrapperState: WrapperState | undefined;
+
+function sharedState(): WrapperState {
+  if (wrapperState) return wrapperState;
+  const shared = sharedMap<WrapperState>("prismaWrappers");
+  wrapperState = shared.get(globalThis) ?? {
+    context: new AsyncLocalStorage(),
+    observers: new Map(),
+    wrapped: new WeakMap(),
+  };
+  shared.set(globalThis, wrapperState);
+  return wrapperState;
+}
+
+/** Prisma copies this key from the engine's answer to a start into the transaction's `Target`. */
+const expiryKey = Symbol.for("tackle.prisma.expiry");
+
+/** When Prisma's time limit ends a transaction, by `performance.now()`, if that is known. */
+export function expiryOf(target: Target): number | undefined {
+  return read(target, expiryKey) as number | undefined;
+}
+
+/** Returns a function that stops the observing. */
+export function observeTransaction({ id }: Target, observer: PrismaObserver): () => void {
+  const { observers } = sharedState();
+  observers.set(id, observer);
+  return () => void (observers.get(id) === observer && observers.delete(id));
+}
 
 /** An interactive transaction that `work` starts gets its connection from `offer`. */
 export function withOffer<Value>(prisma: object, offer: Offer, work: () => Value): Value {
-  const pool = adapterPoolOf(prisma) as Pool;
-  const requests = read(prisma, "_requestHandler") as object;
+  const requests = read(prisma, "_requestHandler");
   requireInternal(read(requests, "request"), "_requestHandler", supportedPrisma);
-
-  rejectUnsent(prisma);
-  hook(pool, "connect", (proceed, args) => {
-    const connect = args.length === 0 ? context.getStore()?.offer?.connect : undefined;
-    return (connect && context.run(undefined, connect, pool)) ?? proceed(args);
-  });
-  hook(requests, "request", (proceed, args) => {
-    const { offer, redirect } = context.getStore() ?? {};
-    if (!offer?.connect && !redirect) return proceed(args);
-    const [request] = args as [{ transaction?: Target }];
-    const transaction =
-      request.transaction && (redirect?.(request.transaction) ?? request.transaction);
-    // The offer ends here, as Prisma sends all callers' batches from the context of the first in a tick.
-    return context.run(undefined, proceed, [{ ...request, transaction }]);
-  });
-  return context.run({ offer }, work);
+  wrapClient(prisma);
+  wrapOnce(adapterPoolOf(prisma), "connect", aroundConnect);
+  return sharedState().context.run({ offer }, work);
 }
 
 /** Whether the running code comes of the work that was given `offer`. */
 export function isOffered(offer: Offer): boolean {
-  return context.getStore()?.offer === offer;
+  return sharedState().context.getStore()?.offer === offer;
 }
 
 /** The requests that `work` makes for some transaction go to the one that `redirect` names. */
 export function withRedirect<Value>(redirect: Redirect, work: () => Value): Value {
-  return context.run({ redirect }, work);
+  return sharedState().context.run({ redirect }, work);
+}
+
+export function wrapClient(client: unknown): void {
+  if (!isReal(client)) return;
+  wrapOnce(client._engine, "transaction", aroundTransactionStep);
+  wrapOnce(client._engine, "requestBatch", aroundBatch);
+  wrapOnce(read(client, "_requestHandler"), "request", aroundRequest);
+}
+
+type Proceed = (args: unknown[]) => unknown;
+type Around = (proceed: Proceed, args: unknown[], target: object) => unknown;
+
+function aroundConnect(proceed: Proceed, args: unknown[], pool: object): unknown {
+  const { context } = sharedState();
+  const connect = args.length === 0 ? context.getStore()?.offer?.connect : undefined;
+  return (connect && context.run(undefined, connect, pool as Pool)) ?? proceed(args);
+}
+
+function aroundRequest(proceed: Proceed, args: unknown[]): unknown {
+  const { context, observers } = sharedState();
+  const [request] = args as [{ action: string; transaction?: Target }];
+  const { offer, redirect } = context.getStore() ?? {};
+  if (offer?.connect ?? redirect) {
+    const transaction =
+      request.transaction && (redirect?.(request.transaction) ?? request.transaction);
+    // The offer ends here, as Prisma sends all callers' batches from the context of the first in a tick.
+    return context.run(undefined, proceed, [{ ...request, transaction }]);
+  }
+  const result = proceed(args) as Promise<unknown>;
+  observers.get(request.transaction?.id)?.onRequest(request.action, result);
+  return result;
+}
+
+/** The engine starts, commits and rolls back both transactions and nested ones with one method. */
+function aroundTransactionStep(proceed: Proceed, args: unknown[]): unknown {
+  const [action, , subject] = args;
+  const result = proceed(args) as Promise<object>;
+  if (action === "start" && read(subject, "newTxId") === undefined) {
+    const timeout = Number(read(subject, "timeout"));
+    return result.then((info) => ({ ...info, [expiryKey]: performance.now() + timeout }));
+  }
+  // A nested transaction has the same id, but no expiry.
+  if (read(subject, expiryKey) === undefined) return result;
+  const observer = sharedState().observers.get(read(subject, "id"));
+  if (action === "commit") observer?.onCommit(result);
+  if (action === "rollback") observer?.onRollback();
+  return result;
 }
 
 /**
  * Prisma sends a transaction's calls of one tick as a batch, and stops at the first that fails. The
  * rest would resolve to `undefined`, as if they had been sent. They get that failure instead.
  */
-export function rejectUnsent(prisma: unknown): void {
-  const engine = read(prisma, "_engine");
-  // A mock has no engine, or a function for every key.
-  if (typeof engine !== "object" || typeof read(engine, "requestBatch") !== "function") return;
-  hook(engine as object, "requestBatch", async (proceed, args) => {
-    const [requests, options] = args as [unknown[], unknown];
-    const results = (await proceed(args)) as unknown[];
-    const last = results.at(-1);
-    if (read(read(options, "transaction"), "kind") !== "itx" || !(last instanceof Error)) {
-      return results;
-    }
-    return requests.map((_request, index) => results[index] ?? last);
-  });
+async function aroundBatch(proceed: Proceed, args: unknown[]): Promise<unknown> {
+  const [requests, options] = args as [unknown[], unknown];
+  const results = (await proceed(args)) as unknown[];
+  const last = results.at(-1);
+  if (read(read(options, "transaction"), "kind") !== "itx" || !(last instanceof Error)) {
+    return results;
+  }
+  return requests.map((_request, index) => results[index] ?? last);
 }
 
-/** Wraps a method for good, and again whenever someone else has replaced it. */
-function hook(
-  target: object,
-  name: string,
-  around: (proceed: (args: unknown[]) => unknown, args: unknown[]) => unknown,
-): void {
-  const found = read(target, name) as object;
-  if (hooks.has(found)) return;
+/**
+ * Wraps a method, and does so again only if the wrapper has been taken off. Any other function in
+ * its place is taken to call the wrapper. If it were wrapped too, two parties that both insist on
+ * being outermost would wrap each other until the stack overflows.
+ */
+function wrapOnce(target: unknown, name: string, around: Around): void {
+  const found = read(target, name);
+  if (!isObject(target) || typeof found !== "function") return;
+  const { wrapped } = sharedState();
+  const originals = wrapped.get(target) ?? new Map<string, unknown>();
+  const prototype: unknown = Object.getPrototypeOf(target);
+  const isInherited = found === read(prototype, name);
+  if (originals.has(name) && originals.get(name) !== found && !isInherited) return;
+  wrapped.set(target, originals.set(name, found));
+
   // A method of the class is looked up each time, as it may be instrumented later.
-  const holder: unknown = Object.hasOwn(target, name)
-    ? { [name]: found }
-    : Object.getPrototypeOf(target);
-  const proceed = (args: unknown[]): unknown =>
-    Reflect.apply(read(holder, name) as () => unknown, target, args);
-  const method = (...args: unknown[]): unknown => around(proceed, args);
-  hooks.add(method);
-  replaceMethod(target, name, method);
+  const proceed: Proceed = (args) =>
+    Reflect.apply((isInherited ? read(prototype, name) : found) as () => unknown, target, args);
+  replaceMethod(target, name, (...args: unknown[]) => around(proceed, args, target));
 }

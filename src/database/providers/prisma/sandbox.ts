@@ -2,7 +2,7 @@
 // sends those of one tick as a batch, which stops at the first failure, and it gives a call of several
 // statements no transaction. So in a sandbox, each call is made again in a savepoint of its own.
 import { isObject, read } from "../../../core/errors/inspect.js";
-import { isPrismaCall, isPublicMember, listMethod, startsCall } from "./internals.js";
+import { isModelOf, isPrismaCall, isPublicMember, listMethod, startsCall } from "./internals.js";
 
 /** Reaches the same model, method or call from another handle. */
 type Path = (handle: unknown) => unknown;
@@ -14,6 +14,8 @@ const sandboxProxies = new WeakSet();
 export function sandboxedMember(handle: object, key: PropertyKey, nest: InSavepoint): unknown {
   const value: unknown = Reflect.get(handle, key);
   if (!isPublicMember(key) || key === "constructor") return value;
+  // A subclass's fields are left as they are, since a proxy would break a `Map` or the like.
+  if (typeof value !== "function" && !isModelOf(handle, key)) return value;
   return runningAlone(value, (other) => boundMember(other, key), nest);
 }
 

@@ -51,7 +51,7 @@ export class SavepointStack {
       if (waited >= timeLimits.nativeNestedTransaction) {
         throw new Error("A nested $transaction overlaps a savepoint; await it in the body");
       }
-      await new Promise((resolve) => realClock.setTimeout(resolve, pollMilliseconds));
+      await new Promise<void>((resolve) => realClock.setTimeout(resolve, pollMilliseconds));
     }
     this.stacked.pop();
     await popSavepoint(this.native, action);
