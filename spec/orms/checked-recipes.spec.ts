@@ -1,45 +1,82 @@
-// The manual's recipes as they are printed, and the libraries that it only names.
-import { readFileSync } from "node:fs";
+// The manual's recipes as they are printed, and what is particular to their libraries.
+import { resolve } from "node:path";
 import { MikroORM, EntitySchema } from "@mikro-orm/postgresql";
 import Database from "better-sqlite3";
-import { TxAbortedError, withTx } from "tackle";
+import { findError, TxAbortedError, withTx } from "tackle";
 import { defineProvider } from "tackle/provider";
+import { readOnlyViolation } from "tackle/sql";
 import { DataSource } from "typeorm";
+import ts from "typescript";
 import { expect, it, onTestFinished } from "vitest";
 import { boom } from "../database/checked/faults.js";
 import { eachProvider } from "../support/each-provider.js";
 import { ignore, rejectionOf } from "../support/helpers.js";
-import { postgresJs, typeorm } from "./checked-libraries.js";
+import { postgresJs } from "./checked-libraries.js";
+import {
+  mikroOrmRecipe,
+  postgresRecipe,
+  sequelizeRecipe,
+  typeormRecipe,
+} from "./recipe-libraries.js";
+import { addUser, recipeFiles, useTypeorm } from "./recipes.js";
 
-const [, code] = /import { defineProvider } .*\n([^]*?)```/.exec(
-  readFileSync("docs/guides/providers.md", "utf8"),
-);
-const recipes = new Function(
-  "defineProvider",
-  "sql",
-  "dataSource",
-  `${code}; return { "postgres.js": onPostgresJs, TypeORM: onTypeorm };`,
-);
+it("the recipes compile", { timeout: 300_000 }, () => {
+  const { config } = ts.readConfigFile("spec/orms/tsconfig.json", ts.sys.readFile);
+  const { options } = ts.parseJsonConfigFileContent(config, ts.sys, resolve("spec/orms"));
+  const host = ts.createCompilerHost(options);
+  const program = ts.createProgram(recipeFiles, options, host);
+  const faults = recipeFiles.flatMap((file) =>
+    ts.getPreEmitDiagnostics(program, program.getSourceFile(file)),
+  );
+  expect([recipeFiles.length, ts.formatDiagnostics(faults, host)]).toEqual([5, ""]);
+});
 
-eachProvider([postgresJs, typeorm], (t) => {
-  async function recipe() {
-    await t.run(ignore);
-    const { root } = t.client;
-    return recipes(defineProvider, root, root.connection ?? {})[t.library];
-  }
+eachProvider([postgresRecipe, typeormRecipe, mikroOrmRecipe, sequelizeRecipe], (t) => {
+  const addAndThrow = (id) => (tx) => t.add(tx, id).then(() => Promise.reject(boom));
 
   it("the manual's recipe commits and rolls back", async () => {
-    const provider = await recipe();
-    await withTx(provider, (tx) => t.add(tx, 1));
-    const failing = (tx) => t.add(tx, 2).then(() => Promise.reject(boom));
-    expect([await rejectionOf(withTx(provider, failing)), await t.stored()]).toEqual([boom, [1]]);
+    await t.run((tx) => t.add(tx, 1));
+    expect([await rejectionOf(t.run(addAndThrow(2))), await t.stored()]).toEqual([boom, [1]]);
   });
 
-  t.on("PostgreSQL")("the manual's recipe honours isolationLevel, or refuses it", async () => {
-    const show = (tx) => t.sql(tx, "show transaction_isolation");
-    const level = withTx(await recipe(), show, { isolationLevel: "serializable" });
-    if (t.library === "postgres.js") await expect(level).rejects.toThrow("does not honour");
-    else expect(await level).toEqual([{ transaction_isolation: "serializable" }]);
+  it("the manual's recipe gives savepoints, at any depth", async () => {
+    await t.run((tx) =>
+      t.savepoint(tx, async (inner) => {
+        await t.savepoint(inner, (deeper) => t.add(deeper, 1));
+        expect(await rejectionOf(t.savepoint(inner, addAndThrow(2)))).toBe(boom);
+        await rejectionOf(t.savepoint(inner, (deeper) => t.add(deeper, 1)));
+        await t.add(inner, 3);
+      }),
+    );
+    expect(await t.stored()).toEqual([1, 3]);
+  });
+
+  t.on("PostgreSQL")(
+    "the manual's recipe reports no success after a swallowed failure",
+    async () => {
+      const body = (tx) => t.add(tx, 1).then(() => t.add(tx, 1).catch(ignore));
+      expect(await rejectionOf(t.run(body))).toBeInstanceOf(TxAbortedError);
+    },
+  );
+
+  t.on("PostgreSQL")("the manual's recipe honours isolationLevel", async () => {
+    const show = (tx) => t.sql(tx, "select current_setting('transaction_isolation') as level");
+    const level = await t.run(show, { isolationLevel: "serializable" });
+    expect(level).toEqual([{ level: "serializable" }]);
+  });
+
+  it("the manual's recipe honours readOnly, or refuses it", async () => {
+    const error = await rejectionOf(t.run((tx) => t.add(tx, 1), { readOnly: true }));
+    if (t.client.lacksReadOnly) expect(error.parameter).toBe("options.readOnly");
+    else expect(findError(error, readOnlyViolation)).toBeDefined();
+  });
+});
+
+eachProvider([postgresJs], (t) => {
+  it("the manual's example adds a user", async () => {
+    await t.other.raw("create table users (name text)");
+    await addUser(t.client.root, "first");
+    expect(await t.other("users").pluck("name")).toEqual(["first"]);
   });
 });
 
@@ -47,7 +84,7 @@ it("TypeORM on SQLite runs transactions in turn, and is refused one that overlap
   const source = new DataSource({ type: "better-sqlite3", database: ":memory:", driver: Database });
   await (await source.initialize()).query("create table items (id integer)");
   onTestFinished(() => source.destroy());
-  const provider = recipes(defineProvider, undefined, source).TypeORM;
+  const provider = useTypeorm(source);
   const add = (id) => (manager) => manager.query(`insert into items values (${id})`);
 
   const refusal = await withTx(provider, async (manager) => {
