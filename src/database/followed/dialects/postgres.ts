@@ -151,7 +151,7 @@ async function sendCancelRequest(client: PgClient): Promise<void> {
 
   let timer: ReturnType<typeof setTimeout> | undefined;
   try {
-    await new Promise((resolve) => {
+    await new Promise<void>((resolve) => {
       other.on("error", resolve).on("end", resolve);
       timer = realClock.setTimeout(resolve, timeLimits.cancelRequest);
       if (host.startsWith("/")) other.connect(`${host}/.s.PGSQL.${port}`);
