@@ -158,7 +158,7 @@ it.each(["Query read timeout", "Queue limit reached.", "Connection terminated"])
   "a value that Drizzle quotes, such as %j, decides no match",
   async (words) => {
     const { query } = await connect("Drizzle");
-    expect(await kindsOf(query(drizzleSql`select ${`job - ${words}`}::int`))).toEqual([]);
+    expect(await kindsOf(query(drizzleSql`select 1 / 0, ${`job - ${words}`}::text`))).toEqual([]);
   },
 );
 
