@@ -17,6 +17,7 @@ export { sync } from "./core/match/sync.js";
 export type { Artefact, Artefacts, Matcher, MatchOf } from "./core/match/artefact-types.js";
 export type { Returned } from "./core/match/attempt.js";
 export type { MemberlessErrors } from "./core/match/coverage-types.js";
+export type { ExpectedOfBody, ExpectedOfCall } from "./core/match/expected-types.js";
 export type { Handler, Handlers, PendingRule } from "./core/match/handler-types.js";
 export type { Caught } from "./core/match/observers.js";
 export type { SyncBody } from "./core/match/sync.js";

@@ -4,9 +4,10 @@
 // would do the same, but it would also take the bodies that return `any` or `never`.
 //
 // The compiler types a body once, for the first overload that it tries, so they go on that one.
+// They are exported only so that a user's declaration file can name them.
 
 /** In a function's result. It captures the expected type, and is `never` as `None` always is. */
-export type Expected<Value, None> = [NoInfer<None>] extends [never] ? never : Promise<Value>;
+export type ExpectedOfCall<Value, None> = [NoInfer<None>] extends [never] ? never : Promise<Value>;
 
 /** In a body's result. It passes on the captured type, and no value has it. */
-export type Expecting<Value> = Promise<NoInfer<Value>> & { readonly "~expected": never };
+export type ExpectedOfBody<Value> = Promise<NoInfer<Value>> & { readonly "~expected": never };

@@ -1,7 +1,7 @@
 import type { Artefacts, MatchOf } from "./artefact-types.js";
 import type { Returned } from "./attempt.js";
 import type { CoveredBy, MissingRuleFor, Uncovered } from "./coverage-types.js";
-import type { Expected, Expecting } from "./expected-types.js";
+import type { ExpectedOfCall, ExpectedOfBody } from "./expected-types.js";
 import type { Rules } from "./search.js";
 import type { SyncBody } from "./sync.js";
 
@@ -128,9 +128,9 @@ export interface Handlers<Result = unknown, Context = unknown, Covered = never> 
    * ```
    */
   readonly run: (<Value, Later = never, None = never>(
-    body: SyncBody<Value | Expecting<Later>>,
+    body: SyncBody<Value | ExpectedOfBody<Later>>,
     ...context: ContextArgument<Context>
-  ) => Value | Result | Expected<Later, None>) &
+  ) => Value | Result | ExpectedOfCall<Later, None>) &
     (<Body>(body: () => Body, ...context: ContextArgument<Context>) => Handled<Body, Result>);
 
   /**
@@ -143,8 +143,8 @@ export interface Handlers<Result = unknown, Context = unknown, Covered = never> 
    * ```
    */
   readonly wrap: <This, Args extends WrappedArguments<Context>, Body, Later = never, None = never>(
-    fn: (this: This, ...args: Args) => Body | Expecting<Later>,
-  ) => (this: This, ...args: Args) => Handled<Body, Result> | Expected<Later, None>;
+    fn: (this: This, ...args: Args) => Body | ExpectedOfBody<Later>,
+  ) => (this: This, ...args: Args) => Handled<Body, Result> | ExpectedOfCall<Later, None>;
 
   /**
    * Dispatches a value that is already caught.

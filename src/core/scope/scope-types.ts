@@ -1,6 +1,6 @@
 import type { Artefacts, MatchOf } from "../match/artefact-types.js";
 import type { Returned } from "../match/attempt.js";
-import type { Expected, Expecting } from "../match/expected-types.js";
+import type { ExpectedOfCall, ExpectedOfBody } from "../match/expected-types.js";
 import type { Handler } from "../match/handler-types.js";
 import type { SyncBody } from "../match/sync.js";
 
@@ -47,8 +47,8 @@ export interface Scope<Context = unknown> extends Disposable, AsyncDisposable {
    * ```
    */
   readonly run: (<Value, Later = never, None = never>(
-    body: SyncBody<Value | Expecting<Later>>,
-  ) => Value | undefined | Expected<Later, None>) &
+    body: SyncBody<Value | ExpectedOfBody<Later>>,
+  ) => Value | undefined | ExpectedOfCall<Later, None>) &
     (<Body>(body: () => Body) => ValueOrUndefined<Body> | undefined);
 
   /**

@@ -1,6 +1,6 @@
 import { requireFunction } from "../errors/invalid-parameter-error.js";
 import { attempt, isThenable, same } from "../match/attempt.js";
-import type { Expected, Expecting } from "../match/expected-types.js";
+import type { ExpectedOfCall, ExpectedOfBody } from "../match/expected-types.js";
 import type { Scope, ValueOrUndefined } from "./scope-types.js";
 import { openScope } from "./scope.js";
 
@@ -17,8 +17,8 @@ import { openScope } from "./scope.js";
  * ```
  */
 export function withScope<Body, Later = never, None = never>(
-  body: (scope: Scope) => Body | Expecting<Later>,
-): ValueOrUndefined<Body> | Expected<Later, None>;
+  body: (scope: Scope) => Body | ExpectedOfBody<Later>,
+): ValueOrUndefined<Body> | ExpectedOfCall<Later, None>;
 export function withScope(body: (scope: Scope) => unknown): unknown {
   requireFunction("body", body);
   const scope = openScope();

@@ -2,7 +2,7 @@ import { read } from "../errors/inspect.js";
 import { invalid, requireFunction } from "../errors/invalid-parameter-error.js";
 import { setHidden } from "../errors/library-error.js";
 import { attempt, type Returned, same } from "../match/attempt.js";
-import type { Expected, Expecting } from "../match/expected-types.js";
+import type { ExpectedOfCall, ExpectedOfBody } from "../match/expected-types.js";
 import { asError, isError } from "../match/instance.js";
 import { report } from "../match/observers.js";
 import type { SyncBody } from "../match/sync.js";
@@ -10,9 +10,9 @@ import { holds } from "../match/walk.js";
 
 /** `propagate` for a body that `sync` has marked. */
 export function propagate<Value, Later = never, None = never>(
-  body: SyncBody<Value | Expecting<Later>>,
+  body: SyncBody<Value | ExpectedOfBody<Later>>,
   wrap: (error: Error) => Error,
-): Value | Expected<Later, None>;
+): Value | ExpectedOfCall<Later, None>;
 /**
  * Throws `wrap(error)` in place of what the body threw, and sets its `cause` if `wrap` did not.
  *

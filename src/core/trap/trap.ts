@@ -2,7 +2,7 @@ import { requireFunction } from "../errors/invalid-parameter-error.js";
 import type { Artefacts, MatchOf, Test } from "../match/artefact-types.js";
 import { compile } from "../match/artefacts.js";
 import { attempt, isThenable, type Returned } from "../match/attempt.js";
-import type { Expected, Expecting } from "../match/expected-types.js";
+import type { ExpectedOfCall, ExpectedOfBody } from "../match/expected-types.js";
 import { asError, isError } from "../match/instance.js";
 import type { Rules } from "../match/search.js";
 import type { SyncBody } from "../match/sync.js";
@@ -45,9 +45,9 @@ function toResultLater(rules: Rules, promise: unknown, context: unknown): unknow
 
 /** `trap` for a body that `sync` has marked. */
 export function trap<Value, const A extends readonly unknown[], None = never>(
-  body: SyncBody<Value | Expecting<Value>>,
+  body: SyncBody<Value | ExpectedOfBody<Value>>,
   ...artefacts: Artefacts<A>
-): Result<Value, Present<WithoutAny<MatchOf<A>>>> | Expected<Result<Value, unknown>, None>;
+): Result<Value, Present<WithoutAny<MatchOf<A>>>> | ExpectedOfCall<Result<Value, unknown>, None>;
 /**
  * Returns a thrown `Error` as `[error, undefined]`, and a value as `[undefined, value]`.
  * With artefacts it returns their match, typed. It rethrows the rest.
@@ -71,9 +71,9 @@ export function trap(body: () => unknown, ...artefacts: unknown[]): unknown {
 
 /** `guard` for a body that `sync` has marked. */
 export function guard<Value, None = never>(
-  body: SyncBody<Value | Expecting<Value>>,
+  body: SyncBody<Value | ExpectedOfBody<Value>>,
   context?: unknown,
-): Result<Value> | Expected<Result<Value>, None>;
+): Result<Value> | ExpectedOfCall<Result<Value>, None>;
 /**
  * Like `trap`, but returns any throw. A non-error becomes a `PanicError` with the value as `cause`.
  * The context goes to the `onCaught` observers.
