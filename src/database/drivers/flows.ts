@@ -4,7 +4,7 @@ import type { Flow } from "../followed/engine.js";
 /** The flow of a stream of rows. */
 export function flowOf(stream: Readable): Flow {
   return {
-    // One that is paused may only be slow, unless its reader has also taken its listeners off.
+    // A paused stream that still has listeners may only have a slow reader.
     isAbandoned: () =>
       !stream.readableFlowing &&
       stream.listenerCount("data") + stream.listenerCount("readable") === 0,

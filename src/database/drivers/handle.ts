@@ -1,14 +1,15 @@
 // What the handles of pg and mysql2 share: each passes for the driver's own connection.
 import type { EventEmitter } from "node:events";
-import { bindCallback, type FollowedTransaction, transactionKey } from "../followed/engine.js";
 import { isObject, read } from "../../core/errors/inspect.js";
+import { bindCallback, type FollowedTransaction, transactionKey } from "../followed/engine.js";
 
 export type Method = (...args: unknown[]) => unknown;
 
 /** The members of a driver's connection that run no statement. */
 interface Members {
-  /** Both are the connection's own. */
+  /** Methods that the handle passes on to the connection. */
   readonly methods: readonly string[];
+  /** Properties that the handle reads from the connection. */
   readonly properties: readonly string[];
   /** Methods that would end the transaction, or take its connection away. */
   readonly refused: readonly string[];
@@ -32,8 +33,8 @@ export class DriverHandle {
     this[transactionKey] = transaction;
   }
 
-  // The handle is an emitter of its own, so its listeners never hear the connection's next user.
-  // It borrows the methods, as an import of node:events would reach Drizzle's users on the edge.
+  // Listeners stay on the handle, so that they never hear the connection's next user. The emitter's
+  // methods come from the connection's class: edge runtimes, where Drizzle runs, have no node:events.
   static {
     for (const name of emitterMethods) {
       defineMethod(this.prototype, name, function (...args) {
@@ -96,8 +97,8 @@ function defineMethod(
 }
 
 /**
- * For the `catch` of the promise that the caller awaits. A driver makes its error in the socket's
- * callback, and here the stack leads through the async functions that are waiting.
+ * Rethrows an error with the stack of the async functions that await it. A driver makes its errors
+ * in the socket's callback, so their stacks name none of the user's code.
  */
 export function withCallersStack(error: unknown): never {
   if (isObject(error) && Object.isExtensible(error)) {

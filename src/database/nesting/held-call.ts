@@ -1,7 +1,7 @@
 // A library runs a transaction as `transaction(callback)`, and ends it when the callback settles.
 // `withTx` needs begin, body and end as three steps. So the callback is kept waiting in between.
 import { isThenable } from "../../core/match/attempt.js";
-import { type Failure, failureOf, ignore } from "./failure.js";
+import { type Failure, ignore } from "./failure.js";
 
 /** What a library's `transaction` calls with its handle, and must wait for. */
 export type HeldCallback = (handle: unknown) => Promise<unknown>;
@@ -53,30 +53,28 @@ export class HeldCall<Handle> {
   /** What the callback throws, once `finish` has been called. */
   private failure: Failure;
   /** Rejects at an early end, after which a library may leave its statements waiting for ever. */
-  private readonly lost: Promise<never>;
-  private rejectLost!: (error: unknown) => void;
-  private settleOpened!: (prepared: Promise<unknown>) => void;
+  private lost: Promise<never> | undefined;
+  private rejectLost: (error: unknown) => void = ignore;
+  private resolveOpened!: (handle: unknown) => void;
+  private rejectOpened!: (error: unknown) => void;
   private settleCallback: (failure: Failure) => void = ignore;
   private readonly jobs: (() => void)[] = [];
   private wake: (value: undefined) => void = ignore;
 
   constructor(private readonly plan: HeldCallPlan<Handle>) {
-    // V8 keeps a function that is assigned straight to a property, and all that it holds, until a
-    // full garbage collection. So here and below, each function gets a local name first.
-    this.lost = new Promise((_resolve, reject) => (this.rejectLost = reject));
-    const prepared = new Promise((resolve, reject) => {
-      const settle = (preparing: Promise<unknown>): void => void preparing.then(resolve, reject);
-      this.settleOpened = settle;
+    this.opened = new Promise((resolve, reject) => {
+      this.resolveOpened = resolve as (handle: unknown) => void;
+      this.rejectOpened = reject;
     });
-    this.opened = this.unlessLost(prepared as Promise<Handle>);
-
     const started = new Promise((resolve) => {
       const returned = plan.start((handle) => this.onCallback(handle as Handle));
       if (!isThenable(returned)) throw (this.breach = plan.errorFor("gave no promise"));
       resolve(returned);
     });
-    const settled = failureOf(plan.outer?.unlessLost(started) ?? started);
-    this.ended = Promise.resolve(settled).then((failure) => this.onSettled(failure));
+    this.ended = (plan.outer?.unlessLost(started) ?? started).then(
+      () => this.onSettled(undefined),
+      (error: unknown) => this.onSettled({ error }),
+    );
   }
 
   /** Runs `work` in the async context of the library's callback, where it may keep its transaction. */
@@ -95,6 +93,10 @@ export class HeldCall<Handle> {
 
   /** Settles as `work` does, unless the library's call ends early. */
   unlessLost<Value>(work: Promise<Value>): Promise<Value> {
+    this.lost ??= new Promise((_resolve, reject) => {
+      if (this.earlyEnd) reject(this.earlyEnd.error);
+      else this.rejectLost = reject;
+    });
     return Promise.race([work, this.lost]);
   }
 
@@ -118,11 +120,9 @@ export class HeldCall<Handle> {
     this.hasCalledBack = true;
     this.phase = "held";
     const held = this.hold();
-    const prepared = this.plan.prepare(handle).then(() => {
-      if (this.breach) throw this.breach;
-      return handle;
-    });
-    this.settleOpened(prepared);
+    const open = (): void =>
+      this.breach ? this.rejectOpened(this.breach) : this.resolveOpened(handle);
+    this.plan.prepare(handle).then(open, this.rejectOpened);
     return held;
   }
 
@@ -134,6 +134,7 @@ export class HeldCall<Handle> {
     const breach = this.hasCalledBack ? "did not wait" : "did not call back";
     this.phase = "ended early";
     this.earlyEnd = failure ?? { error: (this.breach ??= this.plan.errorFor(breach)) };
+    this.rejectOpened(this.earlyEnd.error);
     this.rejectLost(this.earlyEnd.error);
     return failure;
   }
@@ -141,6 +142,8 @@ export class HeldCall<Handle> {
   private hold(): Promise<unknown> {
     this.runJobsWhenWoken();
     const held = new Promise((resolve, reject) => {
+      // V8 keeps a function that is assigned straight to a property, and all that it holds, until a
+      // full garbage collection. So it gets a local name first.
       const settle = (failure: Failure): void =>
         failure ? reject(failure.error) : resolve(this.value);
       this.settleCallback = settle;

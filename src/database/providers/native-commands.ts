@@ -1,15 +1,15 @@
-// The statements with which a library begins and ends a transaction of its own.
+// The statements with which a library begins and ends its native transaction.
+import type { TxOptions } from "../../core/tx/tx-types.js";
 import {
   beginOn,
   type FollowedTransaction,
   type Lease,
   withoutPreamble,
 } from "../followed/engine.js";
-import type { TxOptions } from "../../core/tx/tx-types.js";
 
-export type Send = (sql: string) => Promise<unknown>;
+export type SendSql = (sql: string) => Promise<unknown>;
 
-/** A script that ends the transaction and does more is left to the engine, as any statement is. */
+/** A text that has more statements after its COMMIT or ROLLBACK is no command, but a statement. */
 const commands = Object.entries({
   begin: /^(begin|start\s+transaction)\b/i,
   settings: /^set\s+transaction\b/i,
@@ -24,12 +24,13 @@ export function commandIn(sql: string): string | undefined {
 }
 
 /**
- * Begins the engine's transaction in the library's words, `texts`, if they say more than its own
- * and leave no option out.
+ * Begins the engine's transaction. `texts` are the statements with which the library asked to begin.
+ * They are sent in place of the engine's BEGIN if they add something to it, as BEGIN IMMEDIATE does,
+ * and leave none of the options out.
  */
 export function beginAs(
   texts: string[],
-  send: Send | undefined,
+  send: SendSql | undefined,
   lease: Lease,
   options: TxOptions,
 ): Promise<FollowedTransaction> {
@@ -46,7 +47,7 @@ function isWorthSending(texts: string[], { driver }: Lease, options: TxOptions):
 }
 
 /** Sends `texts` in place of the engine's first BEGIN. */
-function beginningWith(texts: string[], send: Send): Send {
+function beginningWith(texts: string[], send: SendSql): SendSql {
   return async (sql) => {
     const command = texts.length > 0 ? commandIn(sql) : undefined;
     if (command === "settings") return undefined;

@@ -1,59 +1,60 @@
-// Runs a library's own transaction, with whatever users have hung on it, inside one of the engine's.
+// Runs a library's native transaction, with its users' wrappers and plugins, inside a followed one.
 // The library gets a stand-in for a connection. Its BEGIN and ROLLBACK become the engine's, but its
 // COMMIT is held back until its whole call has ended, as a wrapper may still write or throw.
 // If a wrapper or a driver gets around the stand-in, the call is handed over to a checked provider.
-import type { Start } from "../checked/engine.js";
-import type { HeldCallback } from "../nesting/held-call.js";
-import { type FollowedTransaction, followedTx, type Lease } from "../followed/engine.js";
 import { TxAbortedError } from "../../core/errors/tx-errors.js";
-import { reportLateFailure } from "../../core/tx/late-failures.js";
 import { onAbort } from "../../core/tx/abort.js";
 import { txContextOf } from "../../core/tx/context.js";
-import { internalsKey, runBody, type WithInternals } from "../../core/tx/internals.js";
-import type { Tx, TxOptions, TxProvider } from "../../core/tx/tx-types.js";
-import { ignore } from "../nesting/failure.js";
-import type { EngineTxInternals } from "../nesting/links.js";
+import { reportLateFailure } from "../../core/tx/late-failures.js";
+import type { Tx, TxOptions } from "../../core/tx/tx-types.js";
+import type { Start } from "../checked/engine.js";
+import type { FollowedTransaction, Lease } from "../followed/engine.js";
+import { type Failure, ignore } from "../nesting/failure.js";
+import { HeldCall, type HeldCallback } from "../nesting/held-call.js";
 import { realClock, timeLimits } from "../nesting/time-limits.js";
-import { beginAs, commandIn, type Send } from "./native-commands.js";
+import {
+  continueWith,
+  type NativeCall,
+  outOfReach,
+  ranBodyTwice,
+  txOfHeldCall,
+  type Whereabouts,
+} from "./native-call.js";
+import { beginAs, commandIn, type SendSql } from "./native-commands.js";
 
-type Task = () => unknown;
-type Checked<Handle> = (start: Start) => TxProvider<Handle>;
+/**
+ * | Phase       | Reached when                                                        |
+ * | ----------- | ------------------------------------------------------------------- |
+ * | opening     | the library's `transaction` has been called                         |
+ * | body        | the library has called back with a handle on the stand-in           |
+ * | closing     | the body has ended, and the library's call is ending                |
+ * | handed over | the library has called back in another transaction                  |
+ * | given up    | the library's call has failed, or was aborted, before either of those |
+ */
+type NativePhase = "opening" | "body" | "closing" | "handed over" | "given up";
 
-/** What differs between the libraries. */
-export interface Call<Given, Handle> {
-  /** Calls the library's own method. */
-  start(callback: (given: Given) => Promise<unknown>): PromiseLike<unknown>;
-  /** Where that which the callback was given runs its statements. */
-  placeOf(given: Given): Place | Promise<Place>;
-  handleOf(given: Given, transaction: FollowedTransaction): Handle;
-  /** Resolves when the statements that the body started and did not await have arrived. */
-  readonly afterBody?: (transaction: FollowedTransaction) => Promise<unknown>;
-  /** Absent for a savepoint, which must be on its transaction's connection. */
-  readonly checked?: Checked<Handle> | undefined;
-}
-
-export type Place = "on the stand-in" | "in another transaction" | "in no transaction";
-
-/** A connection on which nothing has begun. */
-interface Loan {
+/** A connection on which the library has yet to send its BEGIN. */
+interface Unbegun {
   readonly lease: Lease;
-  readonly send: Send | undefined;
+  /** Sends that BEGIN as the library has worded it. */
+  readonly send: SendSql | undefined;
 }
 
 const done = Promise.resolve();
 
 export class NativeTransaction {
-  /** Whether the library has asked to roll back. After an abort, nobody waits for what it asks. */
+  /** Whether the library has asked to roll back. That does not count after an abort, as nobody waits for it. */
   isRolledBack = false;
 
-  /** It goes from "opening" through "body" to "closing", or else to "left". */
-  private phase: "opening" | "body" | "closing" | "left" = "opening";
-  private lent: Loan | undefined;
-  /** MariaDB takes the options in a statement of their own, before BEGIN. */
+  private phase: NativePhase = "opening";
+  private unbegun: Unbegun | undefined;
+  /** MySQL and MariaDB take the options in a SET TRANSACTION before BEGIN. */
   private readonly settings: string[] = [];
   private beginning: Promise<unknown> | undefined;
   /** Why the transaction could not begin, or why the body failed. */
-  private failure: { readonly error: unknown } | undefined;
+  private failure: Failure;
+  /** After a hand-over, the checked engine's callback. It must hear if a wrapper calls back again. */
+  private checkedCallback: HeldCallback | undefined;
 
   /** `transaction` is given for a savepoint, which the engine has opened already. */
   constructor(
@@ -66,7 +67,7 @@ export class NativeTransaction {
   }
 
   get isWaitingForBegin(): boolean {
-    return this.lent !== undefined;
+    return this.unbegun !== undefined;
   }
 
   get isInBody(): boolean {
@@ -79,14 +80,14 @@ export class NativeTransaction {
     return this.transaction;
   }
 
-  /** Takes a connection when the library asks for one. The sender is for its own BEGIN. */
-  async connect<Lent extends Lease>(
-    lend: () => Promise<Lent>,
-    senderOf?: (lease: Lent) => Send,
-  ): Promise<Lent> {
+  /** Takes a connection when the library asks for one. `senderOf` gives the way to send its BEGIN. */
+  async connect<Taken extends Lease>(
+    takeLease: () => Promise<Taken>,
+    senderOf?: (lease: Taken) => SendSql,
+  ): Promise<Taken> {
     try {
-      const lease = await lend();
-      this.lent = { lease, send: senderOf?.(lease) };
+      const lease = await takeLease();
+      this.unbegun = { lease, send: senderOf?.(lease) };
       return lease;
     } catch (error) {
       this.failure ??= { error };
@@ -94,128 +95,124 @@ export class NativeTransaction {
     }
   }
 
-  /** Gives a connection back on which the library has begun nothing. */
+  /** Gives the connection back, if the library has begun nothing on it. */
   disconnect(): unknown {
-    const { lent } = this;
-    this.lent = undefined;
-    return lent?.lease.release(false);
+    const { unbegun } = this;
+    this.unbegun = undefined;
+    return unbegun?.lease.release(false);
   }
 
-  /** Carries out a statement if it is one of the library's own commands. Others give nothing. */
+  /** Carries out the library's BEGIN, COMMIT or ROLLBACK. For any other statement it gives nothing. */
   command(sql: string): Promise<unknown> | undefined {
     if (this.isInBody) return undefined;
     const command = commandIn(sql);
-    if (this.lent) {
-      if (command === "begin") return (this.beginning = this.begin(sql, this.lent));
+    if (this.unbegun) {
+      if (command === "begin") return (this.beginning = this.begin(sql, this.unbegun));
       if (command !== "settings") return undefined;
       this.settings.push(sql);
       return done;
     }
     if (command === "commit") return this.commit();
     if (command === "rollback") return this.rollBack();
+    // A library that knows nothing of the engine's savepoint sends BEGIN for it.
     return command === "begin" && this.isOpening && this.transaction ? done : undefined;
   }
 
-  /** Starts the library's call, and resolves once that has reached the place of the body. */
-  open<Given, Handle>(call: Call<Given, Handle>): Promise<Tx<Handle>> {
-    const { signal } = this.options;
-    return new Promise((opened, failed) => {
-      let hasStarted = false;
-      let checkedBody: HeldCallback | undefined;
+  /** Rolls back, and never rejects. `Tx.rollback` gives the verdict, where no library can drop it. */
+  rollBack(): Promise<unknown> {
+    this.isRolledBack ||= !this.options.signal?.aborted;
+    return this.transaction?.rollback(this.failure?.error).catch(ignore) ?? done;
+  }
 
-      const callback = async (given: Given): Promise<unknown> => {
-        if (checkedBody) return checkedBody(given);
-        // A wrapper that calls back at once, or with a handle of ours, has opened nothing to commit.
-        const isNew = hasStarted && !txContextOf(given);
-        const place = isNew ? await call.placeOf(given) : "in no transaction";
-        if (!this.isOpening) throw this.failure ? this.failure.error : calledAgain();
-        const { transaction } = this;
-        const { checked } = call;
-        unwatch?.();
-        if (transaction && place === "on the stand-in") return await follow(given, transaction);
-        if (checked && place === "in another transaction") return await handOver(given, checked);
-        throw (this.failure ??= { error: outOfReach() }).error;
-      };
+  /** Starts the library's call, and resolves once that has called back. */
+  async open<Native, Handle>(call: NativeCall<Native, Handle>): Promise<Tx<Handle>> {
+    let hasStarted = false;
+    let whereabouts = "in no transaction" as Whereabouts;
+    const held = new HeldCall<Native>({
+      start: (callback) => Promise.resolve(call.start((each) => this.calledBack(callback, each))),
+      async prepare(native) {
+        // A wrapper that calls back at once, or with a handle of tackle's, has opened no transaction.
+        if (hasStarted && !txContextOf(native)) whereabouts = await call.placeOf(native);
+      },
+      errorFor: (breach) => (breach === "called back twice" ? ranBodyTwice() : outOfReach()),
+    });
+    hasStarted = true;
 
-      const follow = async (given: Given, transaction: FollowedTransaction): Promise<unknown> => {
-        const handle = call.handleOf(given, transaction);
+    try {
+      const native = await this.unlessAbortedOnceBegun(held.opened);
+      const { transaction } = this;
+      if (transaction && whereabouts === "on the stand-in") {
+        const handle = call.handleOf(native, transaction);
         this.phase = "body";
-        const after = call.afterBody?.bind(undefined, transaction);
-        const task = await new Promise<Task>((enter) => {
-          opened(txAround(transaction, handle, (body) => this.run(body, enter, after, whole)));
-        });
-        return await task();
-      };
+        return txOfHeldCall(transaction, handle, (body) => this.run(body, held, call));
+      }
+      if (!call.checked || whereabouts !== "in another transaction") throw outOfReach();
+      this.phase = "handed over";
+      const start: Start = (callback) =>
+        continueWith((this.checkedCallback = callback), held, native);
+      return await call.checked(start).begin(this.options);
+    } catch (error) {
+      throw await this.giveUp(error, held);
+    }
+  }
 
-      const handOver = (given: Given, checked: Checked<Handle>): Promise<unknown> =>
-        new Promise((resolve, reject) => {
-          const provider = checked((body) => {
-            checkedBody = body;
-            resolve(body(given));
-            return whole;
-          });
-          this.phase = "left";
-          const beginning = new Promise<Tx<Handle>>((begun) => begun(provider.begin(this.options)));
-          beginning.catch(reject);
-          opened(beginning);
-        });
+  private calledBack(callback: HeldCallback, native: unknown): Promise<unknown> {
+    if (this.checkedCallback) return this.checkedCallback(native);
+    // A wrapper that tries again, or is late, gets the error that has ended the transaction.
+    if (this.failure && !this.isOpening) return Promise.reject(this.failure.error);
+    return callback(native);
+  }
 
-      const endEarly = (error: unknown): void => {
-        unwatch?.();
-        if (this.isOpening) this.giveUp(error).catch(failed);
-      };
-      // A wrapper may keep the transaction waiting before the body.
-      const unwatch = signal && onAbort(signal, () => this.transaction && endEarly(signal.reason));
-      const whole = new Promise((resolve) => resolve(call.start(callback)));
-      hasStarted = true;
-      whole.then(() => this.isOpening && endEarly(outOfReach()), endEarly);
+  /** A wrapper may keep a transaction that has begun waiting for ever before it calls back. */
+  private unlessAbortedOnceBegun<Value>(opened: Promise<Value>): Promise<Value> {
+    const { signal } = this.options;
+    if (!signal) return opened;
+    return new Promise((resolve, reject) => {
+      const stop = onAbort(signal, () => this.transaction && reject(signal.reason));
+      opened.finally(stop).then(resolve, reject);
     });
   }
 
   /**
-   * The library's callback starts the body, which so has a wrapper's async context. It is awaited
-   * here, so that the library's frames do not push the callers of `withTx` off an error's stack.
+   * Runs the body in the async context of the library's callback, and then lets that call end. The
+   * body is awaited here, so that the library's frames do not push the user's off an error's stack.
    */
-  private async run(
-    body: Task,
-    enter: (task: Task) => void,
-    after: Task | undefined,
-    whole: Promise<unknown>,
+  private async run<Native>(
+    body: () => unknown,
+    held: HeldCall<Native>,
+    call: NativeCall<Native, unknown>,
   ): Promise<unknown> {
-    let tell!: (result: unknown) => void;
-    const told = new Promise((resolve) => (tell = resolve));
-    let value: unknown;
     try {
-      value = await new Promise((resolve, reject) => {
-        enter(() => {
-          const running = Promise.resolve(body());
-          running.then(resolve, reject);
-          // A wrapper with a time limit does not wait for the body.
-          whole.catch((error: unknown) => {
-            if (!this.isInBody) return;
-            leaveBehind(running, error);
-            reject(error);
-          });
-          return told;
-        });
-      });
-      if (after) await after();
+      held.value = await this.unlessCallFails(held.inside(body), held.ended);
+      if (call.afterBody) await call.afterBody(this.begun());
       this.options.signal?.throwIfAborted();
-      tell(value);
     } catch (error) {
       this.failure = { error };
-      tell(Promise.reject(error));
     }
     this.phase = "closing";
-    await whole;
-    // A wrapper that swallows the body's error cannot make a success of it.
-    if (this.failure) throw this.failure.error;
-    return value;
+    // A wrapper may replace the body's error, but cannot make a success of it.
+    const failure = (await held.finish(this.failure)) ?? this.failure;
+    if (failure) throw failure.error;
+    return held.value;
   }
 
-  private async begin(sql: string, { lease, send }: Loan): Promise<void> {
-    // From here on, the engine gives it back.
-    this.lent = undefined;
+  /** A wrapper with a time limit rejects while the body is still running. */
+  private unlessCallFails(running: Promise<unknown>, ended: Promise<Failure>): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      running.then(resolve, reject);
+      void ended.then((failure) => {
+        if (!failure || !this.isInBody) return;
+        reject(failure.error);
+        running.catch((error: unknown) =>
+          reportLateFailure("an ended transaction's body", error, failure.error),
+        );
+      });
+    });
+  }
+
+  private async begin(sql: string, { lease, send }: Unbegun): Promise<void> {
+    // From here on, the engine gives the connection back.
+    this.unbegun = undefined;
     try {
       this.transaction = await beginAs([...this.settings, sql], send, lease, this.options);
     } catch (error) {
@@ -224,70 +221,33 @@ export class NativeTransaction {
     }
   }
 
-  /** Only the body's COMMIT is held back. A wrapper may have opened a transaction for itself. */
+  /** Only the COMMIT after the body is held back. A wrapper may have opened a transaction for itself. */
   private async commit(): Promise<void> {
     const transaction = this.begun();
     if (transaction.parent && !transaction.ending) return;
     if (this.phase !== "closing" || transaction.ending) return transaction.commit();
-    // The verdict is kept for `Tx`, which calls a failure after a commit a partial commit.
+    // A wrapper may be waiting for the connection or its locks, so the delay has a limit, which a
+    // test's fake timers must not stop. `Tx` reports the verdict of such an early COMMIT.
     const end = (): unknown =>
       this.failure ? this.rollBack() : transaction.commit().catch(ignore);
-    // Under a test's fake timers, a wrapper that waits for the COMMIT would wait for ever.
     const timer = realClock.setTimeout(end, timeLimits.wrapperAfterBody);
     transaction.onEnd(() => realClock.clearTimeout(timer));
   }
 
-  /** Its verdict is kept for `Tx.rollback`, where no library can wrap or drop it. */
-  rollBack(): Promise<unknown> {
-    this.isRolledBack ||= !this.options.signal?.aborted;
-    return this.transaction?.rollback(this.failure?.error).catch(ignore) ?? done;
-  }
-
-  /** The library's call has ended without reaching the body. */
-  private async giveUp(error: unknown): Promise<never> {
-    this.phase = "left";
+  /** Ends the library's call without running the body. Gives the error for the caller. */
+  private async giveUp<Native>(error: unknown, held: HeldCall<Native>): Promise<unknown> {
+    if (this.phase === "handed over") {
+      // The checked engine ends the call, unless it has refused the options and never taken it.
+      if (!this.checkedCallback) void held.finish({ error });
+      return error;
+    }
+    this.phase = "given up";
     const failure = (this.failure ??= { error });
+    const ended = held.finish(failure);
+    if (!this.options.signal?.aborted) await ended;
     await this.beginning?.catch(ignore);
     await this.rollBack();
     await this.disconnect();
-    throw failure.error;
+    return failure.error;
   }
-}
-
-/** The engine's `Tx`, whose body runs by way of `through`. */
-function txAround<Handle>(
-  transaction: FollowedTransaction,
-  handle: Handle,
-  through: (body: Task) => Promise<unknown>,
-): WithInternals<Tx<Handle>, EngineTxInternals> {
-  const tx = followedTx(transaction, handle);
-  let running: Promise<unknown> | undefined;
-  const run = (body: Task): Promise<unknown> => (running = through(() => runBody(tx, body)));
-  const fail = (error: unknown): Promise<never> =>
-    transaction.rollback(error).then(() => Promise.reject(error));
-  // After an early abort, or if `begin` is called by hand, no body has run to end the library's call.
-  return {
-    ...tx,
-    commit: () => (running ? tx.commit() : through(ignore).then(() => tx.commit(), fail)),
-    rollback() {
-      running ??= through(() => Promise.reject(new TxAbortedError())).catch(ignore);
-      return tx.rollback();
-    },
-    [internalsKey]: { ...tx[internalsKey], run },
-  };
-}
-
-/** The failure of a body whose caller has gone is news, unless it only echoes why. */
-function leaveBehind(body: Promise<unknown>, reason: unknown): void {
-  body.catch((error: unknown) => reportLateFailure("an ended transaction's body", error, reason));
-}
-
-function outOfReach(): Error {
-  return new Error(
-    "The library's transaction did not open on tackle's connection; a wrapper must call the library's own method, and its driver must send BEGIN",
-  );
-}
-
-function calledAgain(): Error {
-  return new Error("A wrapper of the library's transaction ran the body twice; use options.retry");
 }

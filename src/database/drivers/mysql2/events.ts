@@ -1,14 +1,15 @@
 // The callback API, whose statements give an object that emits the rows or streams them.
+// That object's members are replaced here, as read in mysql2 3.11 to 3.27.
 import type { EventEmitter } from "node:events";
 import type { Readable } from "node:stream";
+import { read } from "../../../core/errors/inspect.js";
+import { TxAbortedError } from "../../../core/errors/tx-errors.js";
 import {
   bindCallback,
   drainConnection,
   type Flow,
   type FollowedTransaction,
 } from "../../followed/engine.js";
-import { read } from "../../../core/errors/inspect.js";
-import { TxAbortedError } from "../../../core/errors/tx-errors.js";
 import { flowOf } from "../flows.js";
 import type { Method } from "../handle.js";
 import { requireInternal } from "../require-internal.js";
@@ -19,12 +20,12 @@ interface Command extends EventEmitter {
   readonly sql: string;
   values: unknown;
   onResult?: (error: unknown, ...results: unknown[]) => void;
-  /** What its stream pauses and resumes. */
-  _connection?: Connection;
+  /** The connection that its stream pauses and resumes. */
+  _connection?: CommandConnection;
   stream: (options?: unknown) => Readable;
 }
 
-interface Connection {
+interface CommandConnection {
   readonly config: unknown;
   readonly constructor: { createQuery?: (...args: unknown[]) => Command };
   query(command: Command): unknown;
@@ -32,21 +33,21 @@ interface Connection {
   resume(): void;
 }
 
-/** Makes the command at once and starts it in its turn, as mysql2's own pool does. */
+/** Makes the command at once and starts it in its turn, as mysql2's pool does. */
 export function runWithEvents(
   transaction: FollowedTransaction,
   method: "query" | "execute",
   given: unknown[],
 ): unknown {
   let args = bindInfile(transaction, given);
-  const connection = transaction.lease.connection as Connection;
+  const connection = transaction.lease.connection as CommandConnection;
   const command = commandOf(connection, args);
   const { onResult, stream } = command;
   const emit = command.emit.bind(command);
   let failure: { readonly error: unknown } | undefined;
   let rows: Flow | undefined;
   let isRunning = false as boolean;
-  /** How many listeners for errors were added on the way to the driver, and not by the caller. */
+  /** How many of the error listeners come from instrumentation, which does not handle errors. */
   let tracers = 0;
 
   const answered =
@@ -64,7 +65,7 @@ export function runWithEvents(
     failure ??= { error };
     const listeners = command.listenerCount("error");
     if (listeners > 0) emit(event, error);
-    // A reader that has left wants no more. Any other failure that nobody hears must not be lost.
+    // The caller has heard it, or has stopped reading the stream. Otherwise it must not be lost.
     if (listeners > tracers || rows) return listeners > 0;
     if (transaction.isLive) transaction.setRollbackOnly(error);
     else if (!(error instanceof TxAbortedError)) throw error;
@@ -113,16 +114,16 @@ export function runWithEvents(
   return command;
 }
 
-function commandOf(connection: Connection, [sql, values, callback]: unknown[]): Command {
-  // The caller has made it, with `createQuery`.
+function commandOf(connection: CommandConnection, [sql, values, callback]: unknown[]): Command {
+  // The caller may pass a command that it has made with `createQuery`.
   if (typeof read(sql, "emit") === "function") return sql as Command;
   const command = connection.constructor.createQuery?.(sql, values, callback, connection.config);
   requireInternal(command, "Connection.createQuery", "mysql2 3");
   return command as Command;
 }
 
-/** mysql2 cannot make an execute without starting it, so a query's command speaks for it. */
-function executeAs(command: Command, connection: Connection, args: unknown[]): void {
+/** mysql2 cannot make an execute without starting it. So the caller holds a query, which relays its events. */
+function executeAs(command: Command, connection: CommandConnection, args: unknown[]): void {
   const given = args.filter((each) => typeof each !== "function");
   const { onResult } = command;
   const started = connection.execute(...(onResult ? [given[0], given[1], onResult] : given));

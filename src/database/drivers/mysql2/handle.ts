@@ -1,7 +1,7 @@
 import type { Connection as CallbackConnection } from "mysql2";
 import type { PoolConnection } from "mysql2/promise";
-import { transactionKey } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
+import { transactionKey } from "../../followed/engine.js";
 import {
   addMembers,
   connectionOf,
@@ -23,15 +23,15 @@ export interface Mysql2Transaction extends Pick<
   readonly connection: Pick<CallbackConnection, "query">;
 }
 
-type Send = (...args: unknown[]) => Promise<unknown>;
+type AsyncMethod = (...args: unknown[]) => Promise<unknown>;
 
 interface Prepared {
   readonly statement: unknown;
-  execute: Send;
+  execute: AsyncMethod;
   close(): Promise<void>;
 }
 
-type Lent = Record<"query" | "execute" | "prepare" | "ping", Send>;
+type PromiseConnection = Record<"query" | "execute" | "prepare" | "ping", AsyncMethod>;
 
 class Mysql2Members extends DriverHandle {
   static {
@@ -78,25 +78,27 @@ export class Mysql2Handle extends Mysql2Members {
   }
 
   ping(): Promise<unknown> {
-    return run(this, "", [], () => lentTo(this).ping());
+    return run(this, "", [], () => promisedOf(this).ping());
   }
 
   async prepare(query: unknown): Promise<Prepared> {
     const sql = sqlOf(query);
     // Preparing runs nothing, so to the engine it has no text.
-    const prepared = (await run(this, "", [query], (it) => lentTo(this).prepare(it))) as Prepared;
-    const execute: Send = (...args) => prepared.execute(...args);
+    const prepared = (await run(this, "", [query], (it) =>
+      promisedOf(this).prepare(it),
+    )) as Prepared;
+    const execute: AsyncMethod = (...args) => prepared.execute(...args);
     let last: Promise<unknown> = Promise.resolve();
     return {
       statement: prepared.statement,
       execute: (...args) => {
         const running = run(this, sql, args, execute);
         last = running.catch(() => undefined);
-        // A promise of its own, so that a failure which nobody awaits is still reported.
+        // `last` has handled `running`. The caller's promise must still be able to go unhandled.
         return running.catch(withCallersStack);
       },
       close() {
-        // On the driver it queues behind the executes, and has no answer to wait for.
+        // Bare, a close waits behind the statement's executes, and the server does not answer it.
         void last.then(() => prepared.close());
         return Promise.resolve();
       },
@@ -109,7 +111,7 @@ function run(
   handle: DriverHandle,
   query: unknown,
   given: unknown[],
-  start: Send,
+  start: AsyncMethod,
 ): Promise<unknown> {
   let args = bindInfile(handle[transactionKey], given);
   let isSent = false as boolean;
@@ -125,9 +127,10 @@ function run(
 }
 
 function send(handle: DriverHandle, name: "query" | "execute", args: unknown[]): Promise<unknown> {
-  const lent = lentTo(handle);
+  const promised = promisedOf(handle);
   const [query, values] = args;
-  if (!isMysql2s(lent[name]) || typeof values === "function") return lent[name](...args);
+  if (!isNativeMethod(promised[name]) || typeof values === "function")
+    return promised[name](...args);
   const connection = connectionOf(handle) as Record<typeof name, Method>;
   return new Promise((resolve, reject) => {
     const done = (error: unknown, rows: unknown, fields: unknown): void =>
@@ -137,9 +140,9 @@ function send(handle: DriverHandle, name: "query" | "execute", args: unknown[]):
   });
 }
 
-function lentTo(handle: DriverHandle): Lent {
-  const { lent } = handle[transactionKey].lease as Mysql2Lease;
-  return (lent ?? (connectionOf(handle) as CallbackConnection).promise()) as Lent;
+function promisedOf(handle: DriverHandle): PromiseConnection {
+  const { promised } = handle[transactionKey].lease as Mysql2Lease;
+  return (promised ?? (connectionOf(handle) as CallbackConnection).promise()) as PromiseConnection;
 }
 
 function sqlOf(query: unknown): string {
@@ -147,18 +150,18 @@ function sqlOf(query: unknown): string {
   return typeof sql === "string" ? sql : "";
 }
 
-const known = new WeakMap<Send, boolean>();
+const nativeMethods = new WeakMap<AsyncMethod, boolean>();
 
 /**
- * Whether a method with promises is still mysql2's own. That one only adds a stack trace, at a sixth
- * of a short statement's cost, so it is passed by. Any that is not recognised is called.
+ * Whether a method with promises is as mysql2 made it. That one only calls the method with callbacks
+ * and captures a stack, at a sixth of a short statement's cost, so it is skipped. A wrapper is not.
  */
-function isMysql2s(method: Send): boolean {
-  let isOwn = known.get(method);
-  if (isOwn === undefined) {
-    // A wrapper's own `toString` may show the function that it wraps.
-    isOwn = Function.prototype.toString.call(method).includes("makeDoneCb(");
-    known.set(method, isOwn);
+function isNativeMethod(method: AsyncMethod): boolean {
+  let isNative = nativeMethods.get(method);
+  if (isNative === undefined) {
+    // A wrapper's `toString` may show the function that it wraps.
+    isNative = Function.prototype.toString.call(method).includes("makeDoneCb(");
+    nativeMethods.set(method, isNative);
   }
-  return isOwn;
+  return isNative;
 }

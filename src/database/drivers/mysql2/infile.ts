@@ -1,6 +1,6 @@
 import type { Readable } from "node:stream";
-import { bindCallback, type FollowedTransaction } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
+import { bindCallback, type FollowedTransaction } from "../../followed/engine.js";
 
 /** Under `ambient`, the source of a LOAD DATA LOCAL must not be read in the socket's context. */
 export function bindInfile(transaction: FollowedTransaction, args: unknown[]): unknown[] {

@@ -1,23 +1,23 @@
 /**
  * A statement's arguments as they are now. mysql2 writes values into the text when it is asked, so
- * callers change them afterwards. They are copied and not written in here, as a statement ahead can
- * change how text must be escaped, and tracers would record the values with the text.
+ * callers may change them afterwards. They cannot be written into the text here: an earlier statement
+ * can change how text must be escaped, and tracers would record the values with the text.
  *
  * `depth` reaches as far as mysql2 looks, and stops short of an entity's whole graph.
  */
 export function snapshot<Value>(value: Value, depth = 5): Value {
   if (typeof value !== "object" || value === null || depth < 0) return value;
   try {
-    return copyOf(value, (each) => snapshot(each, depth - 1)) as Value;
+    return copyValue(value, (each) => snapshot(each, depth - 1)) as Value;
   } catch {
     // The driver will fail on it too, if it reads it.
     return value;
   }
 }
 
-function copyOf(value: object, inner: (each: unknown) => unknown): unknown {
+function copyValue(value: object, inner: (each: unknown) => unknown): unknown {
   if (Array.isArray(value)) return value.map(inner);
-  // It writes itself, for the way of escaping that holds in its turn.
+  // Such a value escapes itself, and must do so by the rules that hold when it is sent.
   if ("toSqlString" in value) return value;
   const prototype = Object.getPrototypeOf(value) as object | null;
   switch (Object.prototype.toString.call(value)) {

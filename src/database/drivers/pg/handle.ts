@@ -1,15 +1,16 @@
+// The handle of pg. `readyForQuery` and `connectionParameters` are private; read in pg 8.11 to 8.23.
 import type { PoolClient } from "pg";
-import { transactionKey } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
+import { transactionKey } from "../../followed/engine.js";
 import { addMembers, connectionOf, DriverHandle, withCallersStack } from "../handle.js";
 import { isSubmittable, submit } from "./submittable.js";
 
 /** The part of a client that runs statements and escapes text. The body's handle has it. */
 export type PgTransaction = Pick<PoolClient, "query" | "escapeIdentifier" | "escapeLiteral">;
 
-type Callback = (error: unknown, result?: unknown) => void;
+type QueryCallback = (error: unknown, result?: unknown) => void;
 
-interface Client {
+interface QueryingClient {
   readonly readyForQuery?: boolean;
   readonly connectionParameters?: { readonly query_timeout?: unknown };
   query(config: unknown, values?: unknown): Promise<unknown>;
@@ -30,18 +31,18 @@ export class PgHandle extends DriverHandle {
   query(config: unknown, values?: unknown, callback?: unknown): unknown {
     const done = typeof values === "function" ? values : (callback ?? read(config, "callback"));
     if (isSubmittable(config)) return submit(this[transactionKey], config, done);
-    if (!done) return run(this, config, values).catch(withCallersStack);
+    if (!done) return runQuery(this, config, values).catch(withCallersStack);
     if (typeof done !== "function") throw new TypeError("callback is not a function");
 
-    run(this, copyOf(config), values === done ? undefined : values)
-      .then((result) => (done as Callback)(null, result), done as Callback)
+    runQuery(this, copyConfig(config), values === done ? undefined : values)
+      .then((result) => (done as QueryCallback)(null, result), done as QueryCallback)
       .catch(throwUncaught);
     return undefined;
   }
 }
 
-function run(handle: PgHandle, config: unknown, values: unknown): Promise<unknown> {
-  const client = connectionOf(handle) as Client;
+function runQuery(handle: PgHandle, config: unknown, values: unknown): Promise<unknown> {
+  const client = connectionOf(handle) as QueryingClient;
   const text = typeof config === "string" ? config : read(config, "text");
   let isSent = false as boolean;
   let timedOut: Error | undefined;
@@ -57,9 +58,9 @@ function run(handle: PgHandle, config: unknown, values: unknown): Promise<unknow
   });
   if (isSent) return running;
 
-  // pg reads the config and starts the clock when it is asked. It reads the values in their turn,
-  // which on an idle client is now.
-  config = copyOf(config);
+  // The statement must wait its turn, and the caller may change its arguments meanwhile. Bare pg
+  // would have read the config and started the time limit by now, and on an idle client the values too.
+  config = copyConfig(config);
   const list = values ?? read(config, "values");
   if (client.readyForQuery && Array.isArray(list)) values = list.slice();
   const limit = read(config, "query_timeout") || client.connectionParameters?.query_timeout;
@@ -71,8 +72,8 @@ function run(handle: PgHandle, config: unknown, values: unknown): Promise<unknow
   });
 }
 
-/** A config as it is now, without its callback. Tagged templates give theirs getters. */
-function copyOf(config: unknown): unknown {
+/** A config as it is now, without its callback. In a tagged template's, the three fields are getters. */
+function copyConfig(config: unknown): unknown {
   if (typeof config !== "object" || config === null) return config;
   const { text, values, name } = config as Record<string, unknown>;
   const copy = { ...config, text, values, name, callback: undefined };

@@ -1,7 +1,8 @@
 // Cursors, query streams and COPY: objects that talk to the connection by themselves.
+// Their methods are replaced here, as read in pg 8.11 to 8.23, pg-cursor 2 and pg-copy-streams 7.
 import type { Readable, Writable } from "node:stream";
-import { bindCallback, type Flow, type FollowedTransaction } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
+import { bindCallback, type Flow, type FollowedTransaction } from "../../followed/engine.js";
 import { flowInto, flowOf } from "../flows.js";
 import type { Method } from "../handle.js";
 
@@ -16,7 +17,7 @@ interface Cursor {
   close: (callback: () => void) => unknown;
 }
 
-interface Client {
+interface SubmittingClient {
   readonly connection: unknown;
   query(submittable: Submittable): unknown;
 }
@@ -25,13 +26,13 @@ export function isSubmittable(config: unknown): config is Submittable {
   return typeof read(config, "submit") === "function";
 }
 
-/** Gives the object back at once, as pg does, and to the client in its turn. */
+/** Returns the object at once, as pg does, and submits it to the client in its turn. */
 export function submit(
   transaction: FollowedTransaction,
   query: Submittable,
   callback: unknown,
 ): Submittable {
-  const client = transaction.lease.connection as Client;
+  const client = transaction.lease.connection as SubmittingClient;
   keepContext(transaction, query);
   const { handleError, handleReadyForQuery } = query;
   let failure: { readonly error: unknown } | undefined;
@@ -73,7 +74,7 @@ export function submit(
   const text = read(cursor, "text");
   const statement = { sql: typeof text === "string" ? text : "", send, flow: flowOfQuery(query) };
   transaction.run(statement).catch((error: unknown) => {
-    // Once it is sent, the client tells it of any failure.
+    // The client tells a submitted query of its failure. Only one that was refused has yet to hear.
     if (!isSent && !failure) handleError.call(query, error, client.connection);
   });
   return query;

@@ -1,4 +1,8 @@
 import { type SQL, sql } from "drizzle-orm";
+import { isObject, read } from "../../../core/errors/inspect.js";
+import { invalid } from "../../../core/errors/invalid-parameter-error.js";
+import type { TxProvider } from "../../../core/tx/tx-types.js";
+import { withTx } from "../../../core/tx/with-tx.js";
 import {
   isAmbientHandle,
   isCheckedHandle,
@@ -10,105 +14,86 @@ import {
 } from "../../checked/engine.js";
 import type { HeldCallback } from "../../nesting/held-call.js";
 import { standardLevels } from "../../nesting/options.js";
-import { isObject, read } from "../../../core/errors/inspect.js";
-import { invalid } from "../../../core/errors/invalid-parameter-error.js";
-import type { TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
-import { withTx } from "../../../core/tx/with-tx.js";
-
-/** Where a handle keeps its `transaction` as Drizzle made it. */
-const ownKey = Symbol.for("tackle.drizzle.transaction");
+import { configOf, optionsIn } from "./handle.js";
+import {
+  clientOf,
+  inheritMembers,
+  isSynchronous,
+  keepNativeMethod,
+  kindOf,
+  libsqlTransactionOf,
+  nativeMethodOf,
+  sessionOf,
+} from "./internals.js";
 
 /** A database or a transaction. Those for SQLite have `run` in place of `execute`. */
-interface Database {
-  transaction: (this: Database, body: HeldCallback, config?: object) => unknown;
-  [ownKey]?: Database["transaction"];
-  $cache?: unknown;
+interface AsyncDatabase {
+  transaction: (this: AsyncDatabase, body: HeldCallback, config?: object) => unknown;
   execute?(query: SQL): unknown;
   run?(query: SQL): unknown;
 }
 
-const kindOf = (entity: unknown): string =>
-  String(read(read(entity, "constructor"), Symbol.for("drizzle:entityKind")));
-
 /** The checked provider for a Drizzle database on an async driver, or for one of its handles. */
 export function checkedDrizzle(root: unknown, start?: Start): TxProvider<unknown> {
   checkDatabase(root);
-  const db = root as Database;
+  const db = root as AsyncDatabase;
   const isSqlite = !db.execute;
   // Drizzle's drivers for SQLite, PlanetScale and TiDB take a configuration, and ignore it.
-  const takesConfig = !isSqlite && !/^(Planetscale|TiDB)/i.test(kindOf(read(db, "session")));
+  const takesConfig = !isSqlite && !/^(Planetscale|TiDB)/i.test(kindOf(sessionOf(db)));
   const sqliteLevels = isSqlite ? (["serializable"] as const) : [];
 
-  return provideOn<Database, unknown>({
+  return provideOn<AsyncDatabase, unknown>({
     root,
     nestsBy: "transaction",
     isolationLevels: takesConfig ? standardLevels : sqliteLevels,
     hasReadOnly: takesConfig,
     transaction(body, options) {
-      const session = read(db, "session");
-      const onOwnConnection: HeldCallback = (handle) => {
+      const session = sessionOf(db);
+      const unlessShared: HeldCallback = (handle) => {
         // A server lets a second BEGIN join the first transaction, where SQLite refuses it.
-        const isShared = !isSqlite && session !== undefined && read(handle, "session") === session;
+        const isShared = !isSqlite && session !== undefined && sessionOf(handle) === session;
         const mend = "build it on a pool; a lone client is shared with other work";
-        return isShared ? Promise.reject(invalid("db", db, mend)) : body(adopt(db, handle));
+        return isShared
+          ? Promise.reject(invalid("db", db, mend))
+          : body(asCheckedHandle(db, handle));
       };
-      if (start) return start(onOwnConnection);
+      if (start) return start(unlessShared);
       const config = takesConfig ? configOf(options) : undefined;
-      return config ? db.transaction(onOwnConnection, config) : db.transaction(onOwnConnection);
+      return config ? db.transaction(unlessShared, config) : db.transaction(unlessShared);
     },
     execute: (handle, { text }) => handle[isSqlite ? "run" : "execute"]?.(sql.raw(text)),
     nesterOf: (handle) => (body) =>
-      (handle[ownKey] ?? handle.transaction).call(handle, (inner) => body(adopt(handle, inner))),
-    // This is libsql's transaction.
+      nativeMethodOf(handle).call(handle, (inner) => body(asCheckedHandle(handle, inner))),
     queriesOf: (handle, kind) =>
-      kind === "savepoint"
-        ? queriesThrough(read(read(handle, "session"), "tx"), "execute")
-        : undefined,
+      kind === "savepoint" ? queriesThrough(libsqlTransactionOf(handle), "execute") : undefined,
     refusesLate: (handle) =>
-      kindOf(handle) === "LibSQLTransaction" ||
-      tagRefusesLate(read(read(handle, "session"), "client")),
+      kindOf(handle) === "LibSQLTransaction" || tagRefusesLate(clientOf(handle)),
   });
 }
 
-/** Makes a handle of Drizzle's own fit to stand behind `store.db`. */
-function adopt(outer: Database, made: unknown): unknown {
-  if (!isObject(made)) return made;
-  const handle = made as unknown as Database;
-  // The handle's own `$cache.invalidate` does nothing.
-  if (outer.$cache) handle.$cache = outer.$cache;
-  // A mock may give the root for a handle.
-  if (handle !== outer && !handle[ownKey]) {
-    handle[ownKey] = handle.transaction;
-    handle.transaction = nested;
-  }
-  return handle;
+/** Makes a native transaction, which was opened on `outer`, fit to stand behind `store.db`. */
+function asCheckedHandle(outer: AsyncDatabase, native: unknown): unknown {
+  // A mock may give anything for a transaction, also the database itself.
+  if (!isObject(native) || native === (outer as object)) return native;
+  inheritMembers(native, outer);
+  keepNativeMethod(native, nestChecked);
+  return native;
 }
 
-function nested(this: Database, body: HeldCallback, config?: object): unknown {
-  if (!isAmbientHandle(this)) return this[ownKey]?.(body, config);
-  return withTx(savepoints(this), (inner) => body(inner), {
-    isolationLevel: read(config, "isolationLevel") as TxOptions["isolationLevel"],
-    readOnly: read(config, "accessMode") === "read only",
-  });
+/** A handle's `transaction`. Under `ambient`, the store must know of the savepoint. */
+function nestChecked(this: AsyncDatabase, body: HeldCallback, config?: object): unknown {
+  if (!isAmbientHandle(this)) return nativeMethodOf(this).call(this, body, config);
+  return withTx(savepoints(this), (inner) => body(inner), optionsIn(config));
 }
 
 function checkDatabase(db: unknown): void {
   const has = (method: string): boolean => typeof read(db, method) === "function";
   const isDatabase = has("transaction") && (has("execute") || has("run"));
   const isForeignHandle = has("rollback") && !isCheckedHandle(db);
-  if (isDatabase && !isForeignHandle && read(db, "resultKind") !== "sync") return;
+  if (isDatabase && !isForeignHandle && !isSynchronous(db)) return;
   throw invalid(
     "db",
     db,
     "pass a Drizzle database on a pool of node-postgres or mysql2 or on another async driver, or a handle that withTx has made",
   );
-}
-
-/** For an empty configuration, Drizzle would send a SET TRANSACTION that sets nothing. */
-export function configOf({ isolationLevel, readOnly }: TxOptions): object | undefined {
-  if (!isolationLevel && !readOnly) return undefined;
-  return {
-    ...(isolationLevel && { isolationLevel }),
-    ...(readOnly && { accessMode: "read only" }),
-  };
 }

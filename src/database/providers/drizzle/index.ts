@@ -1,14 +1,15 @@
-import { isCheckedHandle } from "../../checked/engine.js";
-import { type Lease, transactionOf } from "../../followed/engine.js";
-import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
-import type { TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
+import type { Tx, TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
 import { withTx } from "../../../core/tx/with-tx.js";
+import { isCheckedHandle, type Start } from "../../checked/engine.js";
 import { callbackPoolOf, leaseFromMysql2 } from "../../drivers/mysql2/pool.js";
 import { isPgPool, leaseFromPg } from "../../drivers/pg/pool.js";
+import { type FollowedTransaction, type Lease, transactionOf } from "../../followed/engine.js";
 import { provideFollowed } from "../provide.js";
 import { checkedDrizzle } from "./checked.js";
-import { begin, type Database, driverOf, nest } from "./followed.js";
+import { beginOnDrizzle, nestOnDrizzle } from "./followed.js";
+import { optionsIn } from "./handle.js";
+import { clientOf, driverOf, type DrizzleHandle } from "./internals.js";
 
 /** A Drizzle database or transaction. */
 export interface DrizzleDatabase {
@@ -44,46 +45,52 @@ export function useDrizzle<Db extends DrizzleDatabase | DrizzleSqliteDatabase>(
   db: Db,
 ): TxProvider<DrizzleTransaction<Db>, Db>;
 export function useDrizzle(db: unknown): TxProvider<unknown, unknown> {
-  const session = read(db, "session");
-  if (!driverOf(session) || isCheckedHandle(db)) {
-    return checkedDrizzle(db) as TxProvider<unknown, never>;
-  }
-  const lend = lenderOf(read(session, "client"));
-  if (!lend && !parentOf(db)) {
+  if (!driverOf(db) || isCheckedHandle(db)) return checkedDrizzle(db) as TxProvider<unknown, never>;
+  const pool = clientOf(db);
+  const takeLease = leaseTakerOf(pool);
+  if (!takeLease && !parentOf(db)) {
     throw invalid(
       "db",
       db,
       "pass a Drizzle database on a pool of node-postgres or mysql2, or a handle that withTx has made",
     );
   }
-  return provideFollowed<Database, Database>({
-    root: db as Database,
-    pool: read(session, "client"),
+  return provideFollowed<DrizzleHandle, DrizzleHandle>({
+    root: db as DrizzleHandle,
+    pool,
     parentOf,
-    begin: lend && ((root, options) => begin(root, lend, options, nested)),
-    nest: (outer, savepoint, options) => nest(outer, savepoint, options, nested),
-    savepoints: (handle) => useDrizzle(handle) as TxProvider<Database>,
+    begin: takeLease && ((root, options) => beginOnEither(root, takeLease, options)),
+    nest: (outer, savepoint, options) => nestOnDrizzle(outer, savepoint, options, nestByWithTx),
+    savepoints: (handle) => useDrizzle(handle) as TxProvider<DrizzleHandle>,
   });
 }
 
-function lenderOf(client: unknown): (() => Promise<Lease>) | undefined {
-  if (isPgPool(client)) return () => leaseFromPg(client);
-  return callbackPoolOf(client) && (() => leaseFromMysql2(client as object));
+function beginOnEither(
+  db: DrizzleHandle,
+  takeLease: () => Promise<Lease>,
+  options: TxOptions,
+): Promise<Tx<DrizzleHandle>> {
+  const checked = (start?: Start): TxProvider<DrizzleHandle> =>
+    checkedDrizzle(db, start) as TxProvider<DrizzleHandle>;
+  // `store.db` can stand for a transaction that was handed over to the checked engine.
+  if (isCheckedHandle(db)) return Promise.resolve(checked().begin(options));
+  return beginOnDrizzle(db, takeLease, options, { nest: nestByWithTx, checked });
 }
 
-function parentOf(db: unknown): ReturnType<typeof transactionOf> {
-  return transactionOf(read(read(db, "session"), "client"));
+function leaseTakerOf(pool: unknown): (() => Promise<Lease>) | undefined {
+  if (isPgPool(pool)) return () => leaseFromPg(pool);
+  return callbackPoolOf(pool) && (() => leaseFromMysql2(pool as object));
 }
 
-/** Goes around Drizzle's own, which names concurrent savepoints alike and trusts their ends. */
-function nested(
-  this: Database,
-  body: (handle: Database) => unknown,
+function parentOf(db: unknown): FollowedTransaction | undefined {
+  return transactionOf(clientOf(db));
+}
+
+/** A handle's `transaction`. The native one gives concurrent savepoints one name, and checks no outcome. */
+function nestByWithTx(
+  this: DrizzleHandle,
+  body: (handle: DrizzleHandle) => unknown,
   config?: object,
 ): Promise<unknown> {
-  const options = {
-    isolationLevel: read(config, "isolationLevel") as TxOptions["isolationLevel"],
-    readOnly: read(config, "accessMode") === "read only",
-  };
-  return withTx(useDrizzle(this), (handle) => body(handle), options);
+  return withTx(useDrizzle(this), (handle) => body(handle), optionsIn(config));
 }

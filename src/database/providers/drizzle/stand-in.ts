@@ -1,13 +1,12 @@
-import { type Lease, transactionKey } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { Mysql2Handle } from "../../drivers/mysql2/handle.js";
-import type { NativeTransaction } from "../native-transaction.js";
 import { PgHandle } from "../../drivers/pg/handle.js";
+import { type Lease, transactionKey } from "../../followed/engine.js";
+import { ignore } from "../../nesting/failure.js";
+import type { NativeTransaction } from "../native-transaction.js";
 
-const ignore = (): undefined => undefined;
-
-/** A connection as Drizzle uses one. `command` takes the statements that are Drizzle's own. */
-export class StandIn {
+/** A connection as Drizzle uses one. `command` carries out Drizzle's BEGIN, COMMIT and their like. */
+export class DrizzleStandIn {
   readonly on = ignore;
   readonly off = ignore;
   readonly release = ignore;
@@ -15,17 +14,17 @@ export class StandIn {
   private made: PgHandle | Mysql2Handle | undefined;
 
   constructor(
-    private readonly own: NativeTransaction,
+    private readonly native: NativeTransaction,
     private readonly lease: Lease,
     private readonly command: (sql: string) => Promise<unknown> | undefined,
   ) {}
 
   get [transactionKey](): unknown {
-    return this.own.transaction;
+    return this.native.transaction;
   }
 
   get connection(): unknown {
-    return this.own.transaction ? read(this.handle(), "connection") : this.lease.connection;
+    return this.native.transaction ? read(this.handle(), "connection") : this.lease.connection;
   }
 
   get config(): unknown {
@@ -46,6 +45,6 @@ export class StandIn {
 
   private handle(): PgHandle | Mysql2Handle {
     const Handle = this.lease.driver === "pg" ? PgHandle : Mysql2Handle;
-    return (this.made ??= new Handle(this.own.begun()));
+    return (this.made ??= new Handle(this.native.begun()));
   }
 }

@@ -1,9 +1,10 @@
-import type { FollowedTransaction } from "../../followed/engine.js";
 import { TxAbortedError } from "../../../core/errors/tx-errors.js";
 import { reportStray } from "../../../core/match/observers.js";
 import { holds } from "../../../core/match/walk.js";
 import { rollbackFailure } from "../../../core/tx/outcome.js";
-import type { Connection, KnexTransaction } from "./internals.js";
+import type { FollowedTransaction } from "../../followed/engine.js";
+import { afterRelease, markCompleted, rejectNative, resolveNative } from "./internals.js";
+import type { KnexConnection, KnexTransaction } from "./private-types.js";
 import { followStatements } from "./statements.js";
 
 /** Settles knex's promise for a transaction, with a value or an error. */
@@ -41,9 +42,9 @@ export function rollback(
  * Has the engine run the statements and the end of a transaction that knex has made. `caller` is
  * absent if that is `withTx`, which itself reports the body's error and runs the hooks.
  */
-export function takeOver(
-  own: KnexTransaction,
-  connection: Connection,
+export function takeOverEnd(
+  native: KnexTransaction,
+  connection: KnexConnection,
   transaction: FollowedTransaction,
   caller: { readonly hasThrown: boolean } | undefined,
 ): void {
@@ -58,10 +59,10 @@ export function takeOver(
       return;
     }
     settledWith = { value };
-    (isResolved ? own._resolver : own._rejecter)(value);
+    (isResolved ? resolveNative : rejectNative)(native, value);
     if (!caller) return;
     // Waiting on a rejected promise would hide that nobody else does.
-    if (isResolved && !transaction.parent) void own._promise.then(runHooks, runHooks);
+    if (isResolved && !transaction.parent) afterRelease(native, runHooks);
     else runHooks();
   };
 
@@ -71,17 +72,17 @@ export function takeOver(
     if (outcome === "committed" || outcome === "rolled back") transaction.hooks.settle(outcome);
   }
 
-  followStatements(own.trxClient, connection, transaction);
-  own.commit = own.release = (_connection, value) => {
-    own._completed = true;
+  followStatements(native.trxClient, connection, transaction);
+  native.commit = native.release = (_connection, value) => {
+    markCompleted(native);
     return commit(transaction, value, settle);
   };
-  own.rollback = own.rollbackTo = (_connection, error) => {
-    own._completed = true;
+  native.rollback = native.rollbackTo = (_connection, error) => {
+    markCompleted(native);
     // knex takes a rejection with `undefined` for a quiet rollback.
     const hasFailed = error !== undefined || caller?.hasThrown;
     if (hasFailed) return rollback(transaction, error, false, settle);
-    const isQuiet = own.doNotRejectOnRollback === true;
+    const isQuiet = native.doNotRejectOnRollback === true;
     return rollback(transaction, isQuiet ? undefined : new TxAbortedError(), isQuiet, settle);
   };
 }

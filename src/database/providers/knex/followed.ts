@@ -1,124 +1,94 @@
+// Every transaction and savepoint starts with a call of `db.transaction`, so that its wrappers run.
+// If none stands between knex and the callback, tackle takes the shortcut of `openDirectly`.
 import type { Knex } from "knex";
+import type { Tx, TxOptions } from "../../../core/tx/tx-types.js";
 import { beginOn, followedTx } from "../../followed/engine.js";
-import type { EngineProviderInternals } from "../../nesting/links.js";
-import { retryable } from "../../nesting/retryable.js";
-import { read } from "../../../core/errors/inspect.js";
-import { invalid } from "../../../core/errors/invalid-parameter-error.js";
-import { currentHandleOf } from "../../../core/tx/context.js";
-import {
-  internalsKey,
-  internalsOf,
-  type RootInternals,
-  type WithInternals,
-} from "../../../core/tx/internals.js";
-import type { Tx, TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
+import { ignore } from "../../nesting/failure.js";
 import { leaseByCallback } from "../lease-by-callback.js";
 import { adopt } from "./adopt.js";
 import { commandsOf } from "./commands.js";
-import { addEndings, createHandle } from "./handle.js";
-import {
-  type Callback,
-  checkClient,
-  type Client,
-  type Config,
-  type Connection,
-  isKnexTransaction,
-  type KnexTransaction,
-  override,
-} from "./internals.js";
-import { leaseOf, onSocket } from "./lease.js";
+import { addEndings, buildHandle } from "./handle.js";
+import { catchSettling, checkClient, isKnexTransaction, offerStart } from "./internals.js";
+import { leaseOf } from "./lease.js";
+import type {
+  KnexCallback,
+  KnexClient,
+  KnexConfig,
+  KnexConnection,
+  KnexTransaction,
+} from "./private-types.js";
 import { followSavepoints, optionsKey } from "./savepoints.js";
 import { followStatements } from "./statements.js";
 import { createTemplate, knownTemplate } from "./template.js";
-import { callTransaction } from "./wrapped.js";
+import { holdTransaction } from "./wrapped.js";
 
-/** Whether `db.transaction` is being called. It may have been replaced by one that calls `withTx`. */
-let isCalling = false;
+/** Whether tackle is calling `db.transaction`. Users may replace that with a call of `withTx`. */
+let isInDbTransaction = false;
 
-/**
- * The transaction provider for a knex instance. On a transaction, it gives savepoints.
- *
- * @example
- * ```ts
- * await withTx(useKnex(db), async (tx) => {
- *   await tx("orders").insert({ id: 1 });
- *   // If this fails, only the savepoint is rolled back.
- *   await trapTx(useKnex(tx), (savepoint) => savepoint("audit").insert({ order: 1 }));
- * });
- * ```
- */
-export function useKnex(db: Knex): TxProvider<Knex.Transaction, Knex> {
-  if (typeof db !== "function" || typeof read(db, "transaction") !== "function") {
-    throw invalid("db", db, "pass a knex instance or transaction");
-  }
-  const provider: WithInternals<TxProvider<Knex.Transaction, Knex>, EngineProviderInternals> = {
-    begin(options) {
-      const current = currentHandleOf(db) as Knex.Transaction;
-      return current.isTransaction ? savepoint(current, options) : begin(current, options);
-    },
-    retryable,
-    root: db,
-    savepoints: useKnex,
-    [internalsKey]: {
-      ...internalsOf<RootInternals>(db),
-      onSocket: (listener) => onSocket(db.client as Client, listener),
-    },
-  };
-  return provider;
-}
-
-function begin(db: Knex, options: TxOptions): Promise<Tx<Knex.Transaction>> {
-  const client = db.client as Client;
+export function beginOnKnex(db: Knex, options: TxOptions): Promise<Tx<Knex.Transaction>> {
+  const client = db.client as KnexClient;
   checkClient(client);
-  // On SQLite, knex only warns of these, and the engine honours them.
+  // On SQLite, knex would ignore these two with a warning. The engine honours them there.
   const { isolationLevel, readOnly } = client.dialect === "sqlite3" ? ({} as TxOptions) : options;
   const mode = { ...(isolationLevel && { isolationLevel }), ...(readOnly && { readOnly }) };
-  return callTransaction(options, mode, (callback, begun) => {
-    const own = callHost(db, callback, { ...mode }, isCalling);
-    if (!isKnexTransaction(own) || own.client.transacting) return own;
+  return holdTransaction(options, mode, (callback, takeShortcut) => {
+    const native = callTransaction(db, callback, { ...mode }, isInDbTransaction);
+    if (!isKnexTransaction(native) || native.client.transacting) return native;
 
-    // With nothing between knex and our callback, knex need not build a handle.
-    const evaluate = own._evaluateContainer.bind(own);
-    return override(own, {
-      _evaluateContainer(config, given) {
-        const isDirect = given === callback && config.enforceForeignCheck == null;
-        if (!isDirect) return evaluate(config, given);
-        const opening = open(Object.assign(own, mode), config, options);
-        begun(opening);
-        return opening.then(({ handle }) => handle.executionPromise);
-      },
+    offerStart(native, (config, given) => {
+      if (given !== callback || config.enforceForeignCheck != null) return undefined;
+      // A wrapper may have dropped the mode.
+      const opening = openDirectly(Object.assign(native, mode), config, options);
+      takeShortcut(opening);
+      return opening.then(({ handle }) => handle.executionPromise);
     });
+    return native;
   });
 }
 
-/** Calls `db.transaction`, or if that is where the call has come from, what lies beneath it. */
-function callHost(db: Knex, callback: Callback, config: object, isFromHost: boolean): unknown {
-  if (isFromHost) {
+export async function nestOnKnex(
+  db: Knex.Transaction,
+  options: TxOptions,
+): Promise<Tx<Knex.Transaction>> {
+  const isReentered = isInDbTransaction;
+  (await adopt(db)).checkSavepointOptions(options);
+  const config = { userParams: db.userParams as object, [optionsKey]: options };
+  return await holdTransaction(options, {}, (callback) =>
+    callTransaction(db, callback, config, isReentered),
+  );
+}
+
+/** Calls `db.transaction`. If that has itself called `withTx`, the client's method is called instead. */
+function callTransaction(
+  db: Knex,
+  callback: KnexCallback,
+  config: object,
+  isReentered: boolean,
+): unknown {
+  if (isReentered) {
     const full = { ...config, userParams: db.userParams as object, doNotRejectOnRollback: true };
-    return (db.client as Client).transaction(callback, full, db.isTransaction ? db : null);
+    return (db.client as KnexClient).transaction(callback, full, db.isTransaction ? db : null);
   }
-  isCalling = true;
+  isInDbTransaction = true;
   try {
     return db.transaction(callback as () => Promise<unknown>, config);
   } finally {
-    isCalling = false;
+    isInDbTransaction = false;
   }
 }
 
-async function open(
-  own: KnexTransaction,
-  config: Config,
+/** Does knex's part for a native transaction: takes the connection, begins, and builds the handle. */
+async function openDirectly(
+  native: KnexTransaction,
+  config: KnexConfig,
   options: TxOptions,
 ): Promise<Tx<Knex.Transaction>> {
-  const template = knownTemplate(own.client) ?? (await createTemplate(own));
-  const [connection, release] = await leaseByCallback<Connection, [Connection, () => unknown]>(
-    (use, fail) => override(own, { _rejecter: fail }).acquireConnection(config, use),
-    (...taken) => taken,
-  );
-  const handle = createHandle(template, own, config, connection);
-  const client = handle.client as Client;
-  const lease = leaseOf(own.client, connection, commandsOf(own, client, connection), release);
-  const transaction = await beginOn(lease, options);
+  const template = knownTemplate(native.client) ?? (await createTemplate(native));
+  const [connection, release] = await takeConnection(native, config);
+  const handle = buildHandle(template, native, config, connection);
+  const client = handle.client as KnexClient;
+  const commands = commandsOf(native, client, connection);
+  const transaction = await beginOn(leaseOf(native.client, connection, commands, release), options);
   followStatements(client, connection, transaction);
   followSavepoints(client, transaction, handle);
   const settle = addEndings(handle, transaction);
@@ -127,11 +97,16 @@ async function open(
   );
 }
 
-async function savepoint(db: Knex.Transaction, options: TxOptions): Promise<Tx<Knex.Transaction>> {
-  const isFromHost = isCalling;
-  (await adopt(db)).checkSavepointOptions(options);
-  const config = { userParams: db.userParams as object, [optionsKey]: options };
-  return await callTransaction(options, {}, (callback) =>
-    callHost(db, callback, config, isFromHost),
+function takeConnection(
+  native: KnexTransaction,
+  config: KnexConfig,
+): Promise<[KnexConnection, () => unknown]> {
+  return leaseByCallback<KnexConnection, [KnexConnection, () => unknown]>(
+    (use, fail) => {
+      // On Oracle, knex reports a failure to give the connection back by settling the transaction.
+      catchSettling(native, ignore, fail);
+      return native.acquireConnection(config, use);
+    },
+    (...taken) => taken,
   );
 }

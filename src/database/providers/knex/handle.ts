@@ -1,28 +1,28 @@
 import type { Knex } from "knex";
 import type { FollowedTransaction } from "../../followed/engine.js";
 import { commit, rollback, type Settle } from "./endings.js";
-import {
-  type Client,
-  type Config,
-  type Connection,
-  type Context,
-  inherited,
-  type KnexTransaction,
-} from "./internals.js";
+import { inherited } from "./internals.js";
+import type {
+  KnexClient,
+  KnexConfig,
+  KnexConnection,
+  KnexContext,
+  KnexTransaction,
+} from "./private-types.js";
 import type { Template } from "./template.js";
 
 const passedOn: readonly unknown[] = ["start", "query", "query-error", "query-response"];
 
 /** A handle, with a client like the one that knex gives a transaction: it has just one connection. */
-export function createHandle(
+export function buildHandle(
   template: Template,
-  own: KnexTransaction,
-  { userParams = {} }: Config,
-  connection: Connection,
+  native: KnexTransaction,
+  { userParams = {} }: KnexConfig,
+  connection: KnexConnection,
 ): Knex.Transaction {
-  const outer = own.client;
+  const outer = native.client;
   const methods = inherited(outer);
-  const client = Object.assign(Object.create(methods) as Client, {
+  const client = Object.assign(Object.create(methods) as KnexClient, {
     version: outer.version,
     config: outer.config,
     driver: outer.driver,
@@ -34,7 +34,7 @@ export function createHandle(
     releaseConnection: () => Promise.resolve(),
     emit(event: string, ...args: unknown[]): boolean {
       if (passedOn.includes(event)) {
-        own.emit(event, ...args);
+        native.emit(event, ...args);
         outer.emit(event, ...args);
         handle.emit(event, ...args);
       }
@@ -42,7 +42,7 @@ export function createHandle(
     },
   });
 
-  const context = Object.create(template.context) as Context;
+  const context = Object.create(template.context) as KnexContext;
   context.client = client;
   context.userParams = userParams;
   function knex(table?: unknown, options?: unknown): unknown {
@@ -53,7 +53,7 @@ export function createHandle(
   return Object.assign(handle, { context });
 }
 
-/** Gives a handle its ways to end. The result settles `executionPromise`, if those have not. */
+/** Adds `commit`, `rollback` and their like. Returns the way to settle `executionPromise` without them. */
 export function addEndings(handle: Knex.Transaction, transaction: FollowedTransaction): Settle {
   let settle!: Settle;
   const executionPromise = new Promise((resolve, reject) => {

@@ -1,151 +1,175 @@
-// What tackle/knex takes from knex beyond its documented API, and the check that it is all there.
-import type { EventEmitter } from "node:events";
+// Every use of knex's private members, and the check that they are there. They were read in knex
+// 3.0.1 to 3.3. The other files change knex's objects only by `override`, and only these:
+//
+// | Object                       | Members                                                           |
+// | ---------------------------- | ----------------------------------------------------------------- |
+// | a native transaction         | `savepoint`, `commit`, `release`, `rollback`, `rollbackTo`        |
+// | the client of a handle       | `query`, `stream`, `cancelQuery`, `transaction`                   |
+// | a handle, and its context    | `parentTransaction`, `batchInsert`                                |
+// | a query that waits its turn  | `bindings`, which become a copy                                   |
+// | a stream, under `ambient`    | `emit`, `_transform`                                              |
 import type { Readable } from "node:stream";
 import type { Knex } from "knex";
-import type { Step } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
+import type {
+  KnexCallback,
+  KnexClient,
+  KnexConfig,
+  KnexConnection,
+  KnexContext,
+  KnexQuery,
+  KnexTransaction,
+} from "./private-types.js";
 
-export type Callback = (handle: Knex.Transaction) => unknown;
-
-export type Query =
-  | string
-  | {
-      readonly sql: string;
-      bindings?: unknown;
-      readonly timeout?: number;
-      readonly cancelOnTimeout?: boolean;
-    };
-
-export interface Connection extends Partial<Pick<EventEmitter, "on">> {
-  /** Why knex will not use the connection again. */
-  __knex__disposed?: unknown;
-  /** knex's events name the transaction by this mark. */
-  __knexTxId?: string;
-  /** On better-sqlite3. */
-  prepare?(sql: string): unknown;
-}
-
-export interface Client extends Pick<EventEmitter, "emit"> {
-  readonly driverName: string;
-  readonly dialect: string;
-  readonly canCancelQuery: boolean;
-  readonly transacting?: boolean;
-  readonly config: {
-    readonly acquireConnectionTimeout?: number;
-    readonly connectionPool?: Client["pool"];
-  };
-  readonly logger: { warn(message: string): void };
-  readonly pool?: Partial<Pick<EventEmitter, "on">>;
-  readonly version?: unknown;
-  readonly driver?: unknown;
-  readonly connectionSettings?: unknown;
-  readonly valueForUndefined?: unknown;
-  query: (connection: Connection, query: Query) => Promise<unknown>;
-  stream: (
-    connection: Connection,
-    query: Query,
-    to: Readable,
-    options: unknown,
-  ) => Promise<unknown>;
-  /** Only a handle's own `transaction` method passes `outer`. A wrapper may give a mere promise. */
-  transaction: (callback: Callback, config?: object, outer?: object | null) => PromiseLike<unknown>;
-  cancelQuery: (connection: Connection) => Promise<unknown>;
-  queryBuilder(): object;
-  acquireConnection(): Promise<Connection>;
-  destroyRawConnection(connection: Connection): Promise<unknown>;
-}
-
-/** The object behind a handle, which its methods forward to. */
-export interface Context {
-  client: Client;
-  userParams: object;
-  queryBuilder(): { table(name: unknown, options: unknown): unknown };
-  batchInsert: (...args: unknown[]) => unknown;
-  _transaction(callback: Callback | undefined, config: object, outer: object): unknown;
-}
-
-export interface Config {
-  readonly userParams?: object;
-  readonly enforceForeignCheck?: unknown;
-}
-
-type Steps = Record<Step, (connection: Connection, value?: unknown) => unknown>;
-
-/** What knex's `transaction` method returns. */
-export interface KnexTransaction extends Steps, PromiseLike<unknown>, Pick<EventEmitter, "emit"> {
-  readonly txid: string;
-  readonly client: Client;
-  /** The client behind the handle. knex makes it just before it begins. */
-  trxClient: Client;
-  readonly outerTx?: KnexTransaction | null;
-  /** The handle, on newer versions. */
-  readonly transactor?: Knex.Transaction;
-  readonly readOnly?: boolean;
-  doNotRejectOnRollback?: boolean;
-  readonly _promise: Promise<unknown>;
-  _resolver: (value: unknown) => void;
-  _rejecter: (error: unknown) => void;
-  _completed: boolean;
-  /** knex starts the next savepoint when this resolves. */
-  _lastChild: Promise<unknown>;
-  /** Takes a connection, begins, builds a handle and calls back. knex calls it a tick later. */
-  _evaluateContainer: (config: Config, callback: Callback) => unknown;
-  acquireConnection: (
-    config: unknown,
-    use: (connection: Connection) => unknown,
-  ) => Promise<unknown>;
-}
-
-const steps = ["begin", "commit", "rollback", "savepoint", "release", "rollbackTo"];
-const atFirst = [...steps, "query", "acquireConnection", "_promise", "_lastChild"];
-const onceBegun = [...atFirst, "_resolver", "_rejecter", "trxClient"];
+const stepNames = ["begin", "commit", "rollback", "savepoint", "release", "rollbackTo"];
+const beforeBegin = [...stepNames, "query", "acquireConnection", "_promise", "_lastChild"];
+const onceBegun = [...beforeBegin, "_resolver", "_rejecter", "trxClient"];
 const onClient = ["transaction", "query", "stream", "acquireConnection", "config"];
 
 export function checkClient(client: unknown): void {
-  check(client, onClient);
+  requireMembers(client, onClient);
 }
 
-export function checkTransaction(own: unknown, hasBegun = true): asserts own is KnexTransaction {
-  check(own, hasBegun ? onceBegun : atFirst);
+export function checkUnbegun(native: unknown): void {
+  requireMembers(native, beforeBegin);
+}
+
+export function checkBegun(native: unknown): asserts native is KnexTransaction {
+  requireMembers(native, onceBegun);
+}
+
+function requireMembers(object: unknown, names: readonly string[]): void {
+  const missing = names.find((name) => read(object, name) === undefined);
+  if (missing) {
+    throw new Error(`This knex has no "${missing}", which tackle/knex needs; use knex 3`);
+  }
+}
+
+/**
+ * Sets members of one of knex's objects. V8 puts a function that is written as `object.key = …` in
+ * its old generation, where it would keep the whole transaction until a full garbage collection.
+ */
+export const override: <T extends object>(object: T, members: Partial<T>) => T = Object.assign;
+
+/** The methods of an object's class, without what knex or tackle has set on the object. */
+export function inherited<T extends KnexClient | KnexTransaction>(object: T): T {
+  return (object.constructor as { prototype: T }).prototype;
+}
+
+export function textOf(query: KnexQuery): string {
+  return typeof query === "string" ? query : query.sql;
+}
+
+/** The driver's response in what a client's `query` gives. */
+export function responseOf(result: unknown): unknown {
+  return read(result, "response");
+}
+
+export function contextBehind(handle: Knex): KnexContext {
+  const context = read(handle, "context");
+  requireMembers(context, ["_transaction", "batchInsert"]);
+  return context as KnexContext;
+}
+
+/** A context's `transaction` method, for a handle that tackle builds. */
+export function openOnContext(
+  this: KnexContext,
+  callback?: KnexCallback,
+  config?: object,
+): unknown {
+  const doNotRejectOnRollback = read(config, "doNotRejectOnRollback") ?? true;
+  return this._transaction(callback, { ...config, doNotRejectOnRollback }, this);
 }
 
 export function isKnexTransaction(value: unknown): value is KnexTransaction {
   return read(value, "_evaluateContainer") !== undefined;
 }
 
-export function textOf(query: Query): string {
-  return typeof query === "string" ? query : query.sql;
-}
-
-export function contextOf(handle: Knex): Context {
-  const context = read(handle, "context");
-  check(context, ["_transaction", "batchInsert"]);
-  return context as Context;
-}
-
 /** A handle that knex made keeps its transaction in a closure, and shows it only to `_transaction`. */
 export function knexTransactionOf(handle: Knex): KnexTransaction {
-  const method = read(contextOf(handle), "transaction");
+  const method = read(contextBehind(handle), "transaction");
   const spy = { _transaction: (...args: unknown[]) => args[2] };
   const found: unknown = typeof method === "function" ? method.call(spy) : undefined;
-  checkTransaction(found);
+  checkBegun(found);
   return found;
 }
 
-/** The methods of an object's class, without what knex or tackle has set on the object. */
-export function inherited<T extends Client | KnexTransaction>(object: T): T {
-  return (object.constructor as { prototype: T }).prototype;
+/**
+ * Offers `start` the work of opening a transaction that knex has just made, and the callback that
+ * knex was given. If `start` gives a promise, the transaction settles as that does.
+ */
+export function offerStart(
+  native: KnexTransaction,
+  start: (config: KnexConfig, callback: KnexCallback) => Promise<unknown> | undefined,
+): void {
+  const evaluate = native._evaluateContainer.bind(native);
+  override(native, {
+    _evaluateContainer: (config, callback) => start(config, callback) ?? evaluate(config, callback),
+  });
 }
 
-/**
- * Sets members of one of knex's objects. V8 puts a function that is written as `object.key = …` in
- * its old space, and the whole transaction would then outlive each quick collection.
- */
-export const override: <T extends object>(object: T, members: Partial<T>) => T = Object.assign;
+/** Makes knex call these functions where it would settle the transaction. */
+export function catchSettling(
+  native: KnexTransaction,
+  resolve: (value: unknown) => void,
+  reject: (error: unknown) => void,
+): void {
+  override(native, { _resolver: resolve, _rejecter: reject });
+}
 
-function check(object: unknown, names: readonly string[]): void {
-  const missing = names.find((name) => read(object, name) === undefined);
-  if (missing) {
-    throw new Error(`This knex has no "${missing}", which tackle/knex needs; use knex 3`);
+export function resolveNative(native: KnexTransaction, value: unknown): void {
+  native._resolver(value);
+}
+
+export function rejectNative(native: KnexTransaction, error: unknown): void {
+  native._rejecter(error);
+}
+
+/** Calls `listener` when knex has settled the transaction and released its connection. */
+export function afterRelease(native: KnexTransaction, listener: () => void): void {
+  void native._promise.then(listener, listener);
+}
+
+/** From now on, the handle's `isCompleted()` is true. */
+export function markCompleted(native: KnexTransaction): void {
+  native._completed = true;
+}
+
+/** Resolves when the savepoints that knex has opened or queued in a transaction have ended. */
+export function savepointsEnded(outer: Pick<KnexTransaction, "_lastChild">): Promise<unknown> {
+  return outer._lastChild;
+}
+
+/** What knex takes for a savepoint's outer transaction. knex starts the savepoint after `turn`. */
+export function outerStandIn(
+  turn: Promise<unknown>,
+  isCompleted: () => boolean,
+  transactor: Knex.Transaction | undefined,
+): Pick<KnexTransaction, "_lastChild"> {
+  const outer = { _lastChild: turn, isCompleted, transactor };
+  return outer;
+}
+
+/** Names the transaction in knex's events for the connection's next statements. */
+export function markWith(txid: string, connection: KnexConnection): KnexConnection {
+  connection.__knexTxId = txid;
+  return connection;
+}
+
+/** Why knex's pool will throw the connection away, if it will. */
+export function disposalOf(connection: KnexConnection): unknown {
+  return connection.__knex__disposed;
+}
+
+export function markDisposed(connection: KnexConnection, reason: unknown): void {
+  connection.__knex__disposed ??= reason;
+}
+
+/** Wraps the methods by which one of knex's streams calls listeners, sinks and transforms. */
+export function wrapStreamCalls(stream: Readable, wrap: (method: () => unknown) => unknown): void {
+  for (const name of ["emit", "_transform"]) {
+    const method = read(stream, name) as () => unknown;
+    const wrapped = wrap(method);
+    if (wrapped !== method) Object.assign(stream, { [name]: wrapped });
   }
 }

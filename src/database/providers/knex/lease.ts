@@ -1,19 +1,21 @@
+import type { Knex } from "knex";
+import { show } from "../../../core/errors/inspect.js";
 import type { Commands, Lease } from "../../followed/engine.js";
-import { read, show } from "../../../core/errors/inspect.js";
-import type { Client, Connection } from "./internals.js";
+import { disposalOf, markDisposed } from "./internals.js";
+import type { KnexClient, KnexConnection } from "./private-types.js";
 
-/** The lease of a connection that knex holds until `release` is called, or else until its promise settles. */
+/** The lease of a connection of knex's. Without `release`, knex releases it when its transaction settles. */
 export function leaseOf(
-  client: Client,
-  connection: Connection,
+  client: KnexClient,
+  connection: KnexConnection,
   commands: Commands,
   release = (): unknown => undefined,
 ): Lease {
   const warn = (error: unknown): void =>
     client.logger.warn(`tackle could not stop a statement or connection: ${show(error)}`);
-  // With a pool of the user's, knex has no settings for the second connection.
+  // With a pool of the user's, knex cannot open the second connection that a cancel needs.
   const canCancel = client.canCancelQuery && !client.config.connectionPool;
-  // A driver's own pool has no listener on a connection that is lent out, so a cut would crash.
+  // A driver's pool has no error listener on a connection that is in use, so a cut would crash the process.
   if (client.config.connectionPool && !listenedTo.has(connection)) listenTo(connection);
   return {
     driver: client.driverName,
@@ -21,37 +23,25 @@ export function leaseOf(
     commands,
     usesCallbacks: true,
     savepointWait: client.config.acquireConnectionTimeout,
-    lost: () => connection.__knex__disposed,
+    lost: () => disposalOf(connection),
     cancel: canCancel ? async () => client.cancelQuery(connection).catch(warn) : undefined,
     close: () => void client.destroyRawConnection(connection).catch(warn),
     release(isClosed) {
-      if (isClosed) connection.__knex__disposed ??= "closed by tackle";
+      if (isClosed) markDisposed(connection, "closed by tackle");
       return release();
     },
   };
 }
 
-const listenedTo = new WeakSet<Connection>();
+const listenedTo = new WeakSet<KnexConnection>();
 
-function listenTo(connection: Connection): void {
+function listenTo(connection: KnexConnection): void {
   listenedTo.add(connection);
-  connection.on?.("error", (error: unknown) => (connection.__knex__disposed ??= error));
+  connection.on?.("error", (error: unknown) => markDisposed(connection, error));
 }
 
-/** One listener on a pool serves all its stores, as Node warns of an eleventh. */
-const socketListeners = new WeakMap<object, ((socket: unknown) => void)[]>();
-
-/** Tells of the socket of each connection that knex's pool opens: on pg, mysql2 and mysql. */
-export function onSocket({ pool, config }: Client, listener: (socket: unknown) => void): void {
-  if (!pool) return;
-  const listeners = socketListeners.get(pool) ?? [];
-  if (listeners.push(listener) > 1) return;
-  socketListeners.set(pool, listeners);
-  const tell = (opened: unknown): void => {
-    const socket = read(read(opened, "connection") ?? opened, "stream") ?? read(opened, "_socket");
-    for (const each of listeners) each(socket);
-  };
-  pool.on?.("createSuccess", (_id: unknown, opened: unknown) => tell(opened));
-  // A driver's own pool is behind an adapter that has no events.
-  for (const event of ["connect", "connection"]) config.connectionPool?.on?.(event, tell);
+/** The pools in which an instance opens connections. A user's pool is behind an adapter with no events. */
+export function poolsOf(db: Knex): unknown[] {
+  const { pool, config } = db.client as KnexClient;
+  return pool ? [pool, config.connectionPool] : [];
 }

@@ -1,62 +1,63 @@
-// knex opens each savepoint, with whatever users have hung on that, and the engine sends its steps.
+// knex opens each savepoint, so that users' wrappers and subclasses run. The engine sends its steps.
 import type { Knex } from "knex";
-import { callBody, type FollowedTransaction } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { attempt, same } from "../../../core/match/attempt.js";
 import type { TxOptions } from "../../../core/tx/tx-types.js";
-import { commandsOf, copyOf } from "./commands.js";
-import { takeOver } from "./endings.js";
+import { callBody, type FollowedTransaction } from "../../followed/engine.js";
+import { commandsOf, shallowCopy } from "./commands.js";
+import { takeOverEnd } from "./endings.js";
 import {
-  type Callback,
-  type Client,
-  type Connection,
-  contextOf,
+  contextBehind,
   inherited,
   isKnexTransaction,
-  type KnexTransaction,
   knexTransactionOf,
+  outerStandIn,
   override,
+  savepointsEnded,
 } from "./internals.js";
+import type { KnexCallback, KnexClient, KnexConnection, KnexTransaction } from "./private-types.js";
 
-/** In the config of a savepoint that `withTx` asks for, its options. The two builds share it. */
+/** The key of the options in the config of a savepoint that `withTx` asks for. Both builds share it. */
 export const optionsKey = Symbol.for("tackle.options");
 
-interface Place {
+interface SavepointOrigin {
   readonly parent: FollowedTransaction;
   readonly handle: Knex.Transaction | undefined;
+  /** Whether knex has asked for the savepoint for a job of its own, such as `batchInsert`. */
   readonly isInternal: boolean;
 }
 
 /** Makes a handle's `transaction`, its `batchInsert` and SQLite's `alter` go through the engine. */
 export function followSavepoints(
-  client: Client,
+  client: KnexClient,
   parent: FollowedTransaction,
   handle: Knex.Transaction | undefined,
 ): void {
   override(client, {
-    transaction(this: Client, callback: Callback | object, config, outer) {
-      const place = { parent, handle, isInternal: !outer };
-      if (typeof callback === "function") return open(this, place, callback as Callback, config);
-      // Under `ambient` a handle stands for the root, which also takes a config alone.
+    transaction(this: KnexClient, callback: KnexCallback | object, config, outer) {
+      const origin = { parent, handle, isInternal: !outer };
+      if (typeof callback === "function")
+        return openSavepoint(this, origin, callback as KnexCallback, config);
+      // `db.transaction(config)` with no callback works on the root, so it must work on `store.db`.
       return new Promise((resolve, reject) => {
-        open(this, place, resolve, { ...config, ...callback }).then(undefined, reject);
+        openSavepoint(this, origin, resolve, { ...config, ...callback }).then(undefined, reject);
       });
     },
   });
   if (!handle) return;
-  const context = contextOf(handle);
+  const context = contextBehind(handle);
   const { batchInsert } = context;
-  // knex opens this one as the user would, so it is told apart here.
-  const internal: Pick<Client, "transaction"> = {
+  // `batchInsert` opens its savepoint as a user would. Leaving `outer` out marks it as internal.
+  const internal: Pick<KnexClient, "transaction"> = {
     transaction: (callback) => client.transaction(callback),
   };
   override(context, { batchInsert: (...args) => batchInsert.apply(internal, args) });
 }
 
-function open(
-  client: Client,
-  { parent, handle, isInternal }: Place,
-  callback: Callback,
+function openSavepoint(
+  client: KnexClient,
+  { parent, handle, isInternal }: SavepointOrigin,
+  callback: KnexCallback,
   config?: object,
 ): PromiseLike<unknown> {
   if (client.driverName.includes("oracle")) {
@@ -68,26 +69,26 @@ function open(
   let savepoint: FollowedTransaction | undefined;
   let leave!: () => void;
 
-  function begin(own: KnexTransaction): Promise<FollowedTransaction> {
-    const connection = parent.lease.connection as Connection;
+  function begin(native: KnexTransaction): Promise<FollowedTransaction> {
+    const connection = parent.lease.connection as KnexConnection;
     savepoint = parent.createSavepoint({
-      commands: commandsOf(copyOf(own), own.trxClient, connection),
+      commands: commandsOf(shallowCopy(native), native.trxClient, connection),
       signal: asked?.signal,
       options,
       isInternal,
     });
     savepoint.onEnd(leave);
-    takeOver(own, connection, savepoint, asked ? undefined : caller);
+    takeOverEnd(native, connection, savepoint, asked ? undefined : caller);
     return savepoint.begin();
   }
 
   function body(inner: Knex.Transaction): unknown {
     const begun = savepoint;
-    // A wrapper that returns a mere promise has hidden knex's savepoint, so the engine sets it again.
+    // A wrapper that returns a plain promise has hidden knex's savepoint, so the engine sets it again.
     if (!begun) return begin(knexTransactionOf(inner)).then(() => untilEnd(inner, body(inner)));
-    followSavepoints(inner.client as Client, begun, inner);
+    followSavepoints(inner.client as KnexClient, begun, inner);
     // Older versions of knex leave this out.
-    if (handle) inner.parentTransaction ??= handle;
+    if (handle && !inner.parentTransaction) override(inner, { parentTransaction: handle });
     if (asked) return callback(inner);
     const rethrow = (thrown: unknown): never => {
       caller.hasThrown = true;
@@ -96,22 +97,18 @@ function open(
     return attempt(() => callBody(begun, inner, () => callback(inner)), same, rethrow);
   }
 
-  // knex waits for this `_lastChild`, and puts in its place a promise for the savepoint's end.
-  const outer = {
-    _lastChild: parent.waitForSavepoints(new Promise<void>((ended) => (leave = ended)), options),
-    isCompleted: () => parent.isEnding,
-    transactor: handle,
-  };
-  let own: PromiseLike<unknown>;
+  const turn = parent.waitForSavepoints(new Promise<void>((ended) => (leave = ended)), options);
+  const outer = outerStandIn(turn, () => parent.isEnding, handle);
+  let native: PromiseLike<unknown>;
   try {
-    own = inherited(client).transaction.call(client, body, config, outer);
+    native = inherited(client).transaction.call(client, body, config, outer);
   } catch (error) {
     leave();
     throw error;
   }
-  if (!isKnexTransaction(own)) return Promise.resolve(own).finally(leave);
-  void outer._lastChild.then(() => leave());
-  return override(own, { savepoint: () => begin(own) });
+  if (!isKnexTransaction(native)) return Promise.resolve(native).finally(leave);
+  void savepointsEnded(outer).then(() => leave());
+  return override(native, { savepoint: () => begin(native) });
 }
 
 /** A callback that returns no promise ends its savepoint by the handle. */

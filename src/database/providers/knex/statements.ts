@@ -1,38 +1,27 @@
-import { type FollowedTransaction, transactionKey } from "../../followed/engine.js";
 import { snapshot } from "../../drivers/mysql2/snapshot.js";
-import { responseOf } from "./commands.js";
-import {
-  type Client,
-  type Connection,
-  inherited,
-  override,
-  type Query,
-  textOf,
-} from "./internals.js";
+import { type FollowedTransaction, transactionKey } from "../../followed/engine.js";
+import { inherited, markWith, override, responseOf, textOf } from "./internals.js";
+import type { KnexClient, KnexConnection, KnexQuery } from "./private-types.js";
 import { runStreamed } from "./streams.js";
 
 /** Sends the statements of a handle's client through the engine. */
 export function followStatements(
-  client: Client,
-  connection: Connection,
+  client: KnexClient,
+  connection: KnexConnection,
   transaction: FollowedTransaction,
 ): void {
   const { query, stream, cancelQuery } = inherited(client);
   /** How many statements have timed out unsent, for which knex has yet to call `cancelQuery`. */
   let expired = 0;
 
-  /** The connection, marked as this transaction's. */
-  function mine(): Connection {
-    connection.__knexTxId = transaction.commands.name;
-    return connection;
-  }
+  const txid = transaction.commands.name;
 
-  function run(on: Connection, sent: Query, checkWanted?: () => void): Promise<unknown> {
+  function run(on: KnexConnection, sent: KnexQuery, checkWanted?: () => void): Promise<unknown> {
     if (on !== connection) return Promise.reject(wrongConnection());
     let isSent = false as boolean;
     const send = (): Promise<unknown> => {
       isSent = true;
-      return query.call(client, mine(), sent);
+      return query.call(client, markWith(txid, connection), sent);
     };
     const running = transaction.run({
       sql: textOf(sent),
@@ -40,14 +29,19 @@ export function followStatements(
       responseIn: responseOf,
       checkWanted,
     });
-    // pg reads a statement's values in its turn, and the others when they are asked.
+    // These drivers would have read the values by now, so the caller may change them. pg reads them later.
     const isReadNow = client.dialect === "mysql" || client.dialect === "sqlite3";
-    if (!isSent && isReadNow && typeof sent !== "string") sent.bindings = snapshot(sent.bindings);
+    if (!isSent && isReadNow && typeof sent !== "string") {
+      override(sent, { bindings: snapshot(sent.bindings) });
+    }
     return running;
   }
 
-  /** knex's own timer starts just after this one, and would cancel whatever is running. */
-  function runInTime(on: Connection, sent: Query, timeout: number): Promise<unknown> {
+  /**
+   * For `.timeout(ms, { cancel: true })`. If the time passes while the statement waits its turn, knex
+   * would cancel another statement. knex's timer starts just after this one, so this one fires first.
+   */
+  function runInTime(on: KnexConnection, sent: KnexQuery, timeout: number): Promise<unknown> {
     let isLate = false;
     const timer = setTimeout(() => {
       isLate = true;
@@ -68,7 +62,8 @@ export function followStatements(
         : run(on, sent),
     stream(on, sent, to, options) {
       if (on !== connection) return Promise.reject(wrongConnection());
-      const start = (): Promise<unknown> => stream.call(client, mine(), sent, to, options);
+      const start = (): Promise<unknown> =>
+        stream.call(client, markWith(txid, connection), sent, to, options);
       return runStreamed(transaction, textOf(sent), to, start);
     },
     cancelQuery(on) {

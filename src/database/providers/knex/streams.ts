@@ -1,11 +1,11 @@
 import type { Readable } from "node:stream";
-import { bindCallback, drainConnection, type FollowedTransaction } from "../../followed/engine.js";
-import { read } from "../../../core/errors/inspect.js";
 import { flowOf } from "../../drivers/flows.js";
+import { bindCallback, drainConnection, type FollowedTransaction } from "../../followed/engine.js";
+import { wrapStreamCalls } from "./internals.js";
 
 /**
  * Runs a streamed statement, holding its turn until the rows have left the connection, not until
- * they are read: a reader may run statements of its own meanwhile.
+ * they are read: a reader may run other statements meanwhile.
  */
 export async function runStreamed(
   transaction: FollowedTransaction,
@@ -13,12 +13,8 @@ export async function runStreamed(
   stream: Readable,
   start: () => Promise<unknown>,
 ): Promise<void> {
-  // The rows come from the socket, and so would every call of a listener, a sink or a transform.
-  for (const name of ["emit", "_transform"]) {
-    const method = read(stream, name) as (...args: unknown[]) => unknown;
-    const inContext = bindCallback(transaction, method);
-    if (inContext !== method) Object.assign(stream, { [name]: inContext });
-  }
+  // Under `ambient`, the reader must not run in the async context of the socket that brings the rows.
+  wrapStreamCalls(stream, (method) => bindCallback(transaction, method));
   // Older versions of knex leave the source running, and the connection blocked, when a reader quits.
   stream.on("pipe", (source: Readable) => stream.once("close", () => source.destroy()));
 
@@ -28,7 +24,7 @@ export async function runStreamed(
 
   async function send(): Promise<unknown> {
     if (stream.destroyed) return undefined;
-    // A reader that fails or quits destroys the stream. knex only emits the driver's errors on it.
+    // A reader that fails or quits destroys the stream. A driver's error is only emitted on it.
     stream.prependOnceListener("error", () => (isReadersError = stream.destroyed));
     reading = start().catch((error: unknown) => {
       if (!isReadersError) failure = { error };

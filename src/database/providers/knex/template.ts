@@ -1,27 +1,30 @@
 // knex builds each handle from nothing, some 150 functions, which is most of its time for a
-// transaction. Here one handle is built by knex for each instance, and the others inherit from it.
+// transaction. Here knex builds one handle for each instance, and the others inherit from it.
+//
+// The template is more than an optimisation. With it, the engine can send BEGIN itself. Only so can
+// it check the options before anything is sent, and stop a BEGIN that an abort interrupts.
 import type { Knex } from "knex";
 import { read } from "../../../core/errors/inspect.js";
 import {
-  type Callback,
-  checkTransaction,
-  type Client,
-  type Context,
-  contextOf,
+  checkBegun,
+  checkUnbegun,
+  contextBehind,
   isKnexTransaction,
-  type KnexTransaction,
+  openOnContext,
+  override,
 } from "./internals.js";
+import type { KnexCallback, KnexClient, KnexContext, KnexTransaction } from "./private-types.js";
 
 export interface Template {
   /** The prototypes of a handle and of its context. */
   readonly handle: object;
-  readonly context: Context;
+  readonly context: KnexContext;
 }
 
 const templates = new WeakMap<object, Template>();
 
-/** What each handle has of its own. The template has a blank for these, which ends the search. */
-const ownKeys = [
+/** The members that differ between handles. The template has them as blanks, so that setting one is quick. */
+const perHandleKeys = [
   "context",
   "commit",
   "rollback",
@@ -33,53 +36,50 @@ const ownKeys = [
 ];
 
 /** The copies that `withUserParams` makes share the pool. */
-function keyOf(client: Client): object {
+function keyOf(client: KnexClient): object {
   return client.pool ?? client.config;
 }
 
-export function knownTemplate(client: Client): Template | undefined {
+export function knownTemplate(client: KnexClient): Template | undefined {
   return templates.get(keyOf(client));
 }
 
 /** Has knex build a handle, without a connection, and checks that its internals are as expected. */
-export async function createTemplate(own: KnexTransaction): Promise<Template> {
-  checkTransaction(own, false);
-  const { client } = own;
-  const Plain = baseClassOf(own);
+export async function createTemplate(native: KnexTransaction): Promise<Template> {
+  checkUnbegun(native);
+  const { client } = native;
+  const Plain = baseClassOf(native);
   let sample!: KnexTransaction;
   const handle = await new Promise<Knex.Transaction>((resolve, reject) => {
     sample = new Plain(client, resolve);
-    sample.acquireConnection = (_config, use) => Promise.resolve(use({}));
-    sample.begin = () => Promise.resolve();
+    override(sample, {
+      acquireConnection: (_config, use) => Promise.resolve(use({})),
+      begin: () => Promise.resolve(),
+    });
     sample.then(undefined, reject);
   });
-  checkTransaction(sample);
+  checkBegun(sample);
 
   const descriptors: PropertyDescriptorMap = Object.getOwnPropertyDescriptors(handle);
-  for (const key of ownKeys) descriptors[key] = { value: undefined, writable: true };
+  for (const key of perHandleKeys) descriptors[key] = { value: undefined, writable: true };
   const template = {
     handle: Object.create(laterExtensions(client), descriptors) as object,
-    context: { ...contextOf(handle), transaction: openSavepoint },
+    context: { ...contextBehind(handle), transaction: openOnContext },
   };
   templates.set(keyOf(client), template);
   return template;
 }
 
-type TransactionClass = new (client: Client, callback: Callback) => KnexTransaction;
+type TransactionClass = new (client: KnexClient, callback: KnexCallback) => KnexTransaction;
 
-/** What users have put in a subclass is for real transactions. */
-function baseClassOf(own: object): TransactionClass {
-  const outer = Object.getPrototypeOf(own) as object;
-  return isKnexTransaction(outer) ? baseClassOf(outer) : (own.constructor as TransactionClass);
-}
-
-function openSavepoint(this: Context, callback?: Callback, options?: object): unknown {
-  const doNotRejectOnRollback = read(options, "doNotRejectOnRollback") ?? true;
-  return this._transaction(callback, { ...options, doNotRejectOnRollback }, this);
+/** A user's subclass must not see the sample transaction, which is never begun. */
+function baseClassOf(native: object): TransactionClass {
+  const outer = Object.getPrototypeOf(native) as object;
+  return isKnexTransaction(outer) ? baseClassOf(outer) : (native.constructor as TransactionClass);
 }
 
 /** The end of a handle's prototype chain: the methods that `QueryBuilder.extend` adds from now on. */
-function laterExtensions(client: Client): object {
+function laterExtensions(client: KnexClient): object {
   const builder = client.queryBuilder();
   const known = new Set<PropertyKey>();
   for (let each: unknown = builder; each; each = Object.getPrototypeOf(each)) {

@@ -1,89 +1,88 @@
-// A wrapper of `db.transaction` has its own work before and after the callback. So knex begins and
-// ends the transaction or savepoint as ever, and the engine takes over when the callback is called.
+// A wrapper of `db.transaction` has work to do before and after the callback. So knex begins and
+// ends the transaction or savepoint as usual, and the engine takes over when knex calls back.
 import type { Knex } from "knex";
-import { type FollowedTransaction, followedTx } from "../../followed/engine.js";
 import { TxOutcomeUnknownError, TxPartialCommitError } from "../../../core/errors/tx-errors.js";
 import { reportStray } from "../../../core/match/observers.js";
 import { holds } from "../../../core/match/walk.js";
 import { internalsKey, runBody, type WithInternals } from "../../../core/tx/internals.js";
 import { isRolledBack, rollbackFailure } from "../../../core/tx/outcome.js";
 import type { Tx, TxOptions } from "../../../core/tx/tx-types.js";
+import { type FollowedTransaction, followedTx } from "../../followed/engine.js";
+import { type Breach, HeldCall } from "../../nesting/held-call.js";
 import type { EngineTxInternals } from "../../nesting/links.js";
-import { adoptAsOwn } from "./adopt.js";
-import type { Callback } from "./internals.js";
+import { adoptForWithTx } from "./adopt.js";
+import type { KnexCallback } from "./private-types.js";
 
 type KnexTx = Tx<Knex.Transaction>;
 
 /**
- * Gives the transaction that `call` opens by `db.transaction`, having asked knex for `mode`. If it
- * finds a shorter way than the callback, `call` hands the transaction to `begun`.
+ * Holds open the call of `db.transaction` that `call` makes, and gives its `Tx`. `mode` has the
+ * options that `call` passes to knex. If `call` opens the transaction without the callback, it
+ * gives the result to `takeShortcut`.
  */
-export function callTransaction(
+export function holdTransaction(
   options: TxOptions,
   mode: object,
-  call: (callback: Callback, begun: (tx: Promise<KnexTx>) => void) => unknown,
+  call: (callback: KnexCallback, takeShortcut: (tx: Promise<KnexTx>) => void) => unknown,
 ): Promise<KnexTx> {
   return new Promise((resolve, reject) => {
-    let adopting: Promise<FollowedTransaction> | undefined;
-    let hasBegun = false;
+    let transaction: FollowedTransaction | undefined;
 
-    function begun(tx: KnexTx | Promise<KnexTx>): void {
-      hasBegun = true;
+    function takeShortcut(tx: Promise<KnexTx>): void {
       resolve(tx);
+      void held.finish(undefined);
     }
 
-    async function callback(handle: Knex.Transaction): Promise<unknown> {
-      if (adopting) {
-        const message = "db.transaction has called back twice; leave that to withTx's option retry";
-        throw new Error(message, { cause: (await adopting).ended?.error });
-      }
-      const transaction = await (adopting = adoptAsOwn(handle, options, mode));
-      return new Promise((...settle) => begun(host(transaction, handle, ended, ...settle)));
-    }
-
-    const ended = Promise.resolve(call(callback, begun));
-    ended.then(() => {
-      if (hasBegun) return;
-      reject(new Error("db.transaction returned without calling back; pass a real knex instance"));
-    }, reject);
+    const held = new HeldCall<Knex.Transaction>({
+      start: (callback) => Promise.resolve(call(callback, takeShortcut)),
+      prepare: async (handle) => (transaction = await adoptForWithTx(handle, options, mode)),
+      errorFor: (breach) => errorForWrapper(breach, transaction),
+    });
+    held.opened.then(
+      (handle) => resolve(txUnderWrapper(transaction as FollowedTransaction, handle, held)),
+      async (error: unknown) => reject(((await held.finish({ error })) ?? { error }).error),
+    );
   });
 }
 
-function host(
+function errorForWrapper(breach: Breach, transaction: FollowedTransaction | undefined): Error {
+  if (breach !== "called back twice") {
+    return new Error("db.transaction returned without calling back; pass a real knex instance");
+  }
+  // A wrapper tries again after a failure, and `retry` looks for that failure among the causes.
+  const message = "db.transaction has called back twice; leave that to withTx's option retry";
+  return new Error(message, { cause: transaction?.ended?.error });
+}
+
+function txUnderWrapper(
   transaction: FollowedTransaction,
   handle: Knex.Transaction,
-  ended: Promise<unknown>,
-  resolve: (value: unknown) => void,
-  reject: (error: unknown) => void,
+  held: HeldCall<Knex.Transaction>,
 ): WithInternals<KnexTx, EngineTxInternals> {
-  let value: unknown;
+  /** The error that the wrapper was given. */
+  let thrown: unknown;
   const tx = followedTx(transaction, handle, (result) => {
-    if (!result.failed) return;
-    value = result.error;
-    reject(value);
-  });
-  // Chained here, so that the body runs in the wrapper's async context, such as its tracing span.
-  let start: (body: () => unknown) => void;
-  const running = new Promise<() => unknown>((ready) => (start = ready)).then(async (body) => {
-    value = await runBody(tx, body);
-    return value;
+    if (result.failed) void held.finish({ error: (thrown = result.error) });
   });
 
+  async function run(body: () => unknown): Promise<unknown> {
+    return (held.value = await held.inside(() => runBody(tx, body)));
+  }
+
+  /** knex commits when the callback returns. The engine has the verdict, unless the wrapper throws. */
   async function commit(): Promise<void> {
     const hasBodyEndedIt = transaction.ending !== undefined;
-    resolve(value);
-    try {
-      await ended;
-    } catch (error) {
+    const failure = await held.finish(undefined);
+    if (failure) {
       const why = transaction.ended?.error;
-      const isEngines = hasBodyEndedIt ? holds(why, error) : why === error;
-      if (!isEngines || why === undefined) await failBy(error);
+      const isEngines = hasBodyEndedIt ? holds(why, failure.error) : why === failure.error;
+      if (!isEngines || why === undefined) await failByWrapper(failure.error);
     }
     if (transaction.ending) return transaction.commit();
     throw new TxOutcomeUnknownError(new Error("db.transaction returned with its transaction open"));
   }
 
-  async function failBy(error: unknown): Promise<never> {
+  async function failByWrapper(error: unknown): Promise<never> {
     const isStored = transaction.ended?.outcome === "committed" && transaction.kind !== "savepoint";
     if (isStored) throw new TxPartialCommitError(error);
     try {
@@ -99,17 +98,15 @@ function host(
     try {
       await tx.rollback();
     } finally {
-      await ended.catch((error: unknown) => {
-        // The caller gets the body's error and the engine's verdict. The body may have rolled back.
-        const isKnown = holds(error, value) || holds(transaction.ended?.error, error);
-        if (!isKnown && isRolledBack(error)) reportStray("a wrapper of db.transaction", error);
-      });
+      const failure = await held.ended;
+      if (failure) reportIfNew(failure.error);
     }
   }
 
-  function run(body: () => unknown): Promise<unknown> {
-    start(body);
-    return running;
+  /** The caller gets the body's error and the engine's verdict. Any other error would be lost. */
+  function reportIfNew(error: unknown): void {
+    const isKnown = holds(error, thrown) || holds(transaction.ended?.error, error);
+    if (!isKnown && isRolledBack(error)) reportStray("a wrapper of db.transaction", error);
   }
 
   return { ...tx, commit, rollback, [internalsKey]: { ...tx[internalsKey], run } };

@@ -1,18 +1,18 @@
 import type { CompiledQuery, DatabaseConnection, QueryResult } from "kysely";
-import { type FollowedTransaction, transactionKey } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { withCallersStack } from "../../drivers/handle.js";
+import { type FollowedTransaction, transactionKey } from "../../followed/engine.js";
 import type { KyselyLease } from "./pool.js";
 import { streamRows } from "./stream.js";
 
-/** A connection for one statement, which goes through the engine. `signal` is that statement's. */
-export function connectionOf(
+/** A connection for one query, which it sends through the engine. `signal` is that query's. */
+export function gatedConnection(
   transaction: FollowedTransaction,
   signal?: AbortSignal,
 ): DatabaseConnection {
   const { wrapper } = transaction.lease as KyselyLease;
   let stage: "waiting" | "running" | "ended" = "waiting";
-  // It inherits nothing: the wrapper's methods need their own `this`.
+  // It cannot inherit from `wrapper`, whose methods read private fields of their `this`.
   const connection = {
     [transactionKey]: transaction,
     async executeQuery<Row>(query: CompiledQuery, ...rest: []): Promise<QueryResult<Row>> {
@@ -36,7 +36,7 @@ export function connectionOf(
   };
   if (!signal) return connection;
 
-  // Kysely 0.29 can stop a statement whose signal has aborted. It would stop whichever is running.
+  // On an abort, Kysely 0.29 stops whichever statement is running. That must be this query's.
   for (const name of ["collectSessionInfo", "cancelQuery", "killSession"]) {
     const method = read(wrapper, name);
     if (typeof method !== "function") continue;

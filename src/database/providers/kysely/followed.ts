@@ -1,25 +1,29 @@
-// Kysely's own transaction, whose driver begins and ends it on a stand-in for a connection.
+// Kysely's native transaction, which its driver begins and ends on a stand-in for a connection.
 import type { Kysely, Transaction } from "kysely";
-import { isCheckedHandle } from "../../checked/engine.js";
 import { read } from "../../../core/errors/inspect.js";
-import type { Tx, TxOptions } from "../../../core/tx/tx-types.js";
+import type { Tx, TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
+import type { Start } from "../../checked/engine.js";
 import { NativeTransaction } from "../native-transaction.js";
-import { catchCall } from "../../nesting/replace-method.js";
-import { checkedKysely } from "./checked.js";
-import { type Savepoints, takeOver } from "./handle.js";
-import { leaseFromKysely, type Pool } from "./pool.js";
-import { StandIn } from "./stand-in.js";
+import { handleOfNative, type Savepoints } from "./handle.js";
+import { catchConnectionRequest, withConnection } from "./internals.js";
+import { type KyselyPool, leaseFromKysely } from "./pool.js";
+import { KyselyStandIn } from "./stand-in.js";
 
-export function begin<DB>(
+/** The other providers that a followed transaction may need. */
+interface KyselyProviders<DB> {
+  readonly savepoints: Savepoints;
+  readonly checked: (start: Start) => TxProvider<Transaction<DB>>;
+}
+
+export function beginOnKysely<DB>(
   db: Kysely<DB>,
-  pool: Pool,
+  pool: KyselyPool,
   options: TxOptions,
-  savepoints: Savepoints,
+  { savepoints, checked }: KyselyProviders<DB>,
 ): Promise<Tx<Transaction<DB>>> {
-  if (isCheckedHandle(db)) return Promise.resolve(checkedKysely(db).begin(options));
-  const own = new NativeTransaction(options);
-  const standIn = new StandIn(own, () => leaseFromKysely(db, pool));
-  return own.open<Transaction<DB>, Transaction<DB>>({
+  const native = new NativeTransaction(options);
+  const standIn = new KyselyStandIn(native, () => leaseFromKysely(db, pool));
+  return native.open<Transaction<DB>, Transaction<DB>>({
     start(callback) {
       let builder = db.transaction();
       if (options.isolationLevel) builder = builder.setIsolationLevel(options.isolationLevel);
@@ -28,19 +32,17 @@ export function begin<DB>(
         builder = builder.setAccessMode("read only");
       }
       const provide = standIn.provide.bind(standIn);
-      return catchCall(db.getExecutor(), "provideConnection", provide, () =>
-        builder.execute(callback),
-      );
+      return catchConnectionRequest(db, provide, () => builder.execute(callback));
     },
     async placeOf(tx) {
       if (!read(tx, "isTransaction")) return "in no transaction";
-      const isOurs = await tx
-        .getExecutor()
-        .provideConnection((each) => Promise.resolve(each === standIn.connection));
+      const isOurs = await withConnection(tx, (each) =>
+        Promise.resolve(each === standIn.connection),
+      );
       if (isOurs && !standIn.isUsed) return "in no transaction";
-      return isOurs && own.transaction ? "on the stand-in" : "in another transaction";
+      return isOurs && native.transaction ? "on the stand-in" : "in another transaction";
     },
-    handleOf: (tx, transaction) => takeOver(tx, db, transaction, savepoints),
-    checked: (start) => checkedKysely(db, start),
+    handleOf: (tx, transaction) => handleOfNative(tx, db, transaction, savepoints),
+    checked,
   });
 }

@@ -1,14 +1,14 @@
 import type { Kysely, Transaction } from "kysely";
-import { isCheckedHandle } from "../../checked/engine.js";
-import { followedTx } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
-import type { TxProvider } from "../../../core/tx/tx-types.js";
+import type { Tx, TxProvider } from "../../../core/tx/tx-types.js";
+import { isCheckedHandle } from "../../checked/engine.js";
+import { followedTx } from "../../followed/engine.js";
 import { foreignHandle, provideFollowed } from "../provide.js";
-import { begin } from "./followed.js";
 import { checkedKysely } from "./checked.js";
-import { handleInside, transactionBehind } from "./handle.js";
-import { poolOf } from "./pool.js";
+import { beginOnKysely } from "./followed.js";
+import { handleOfSavepoint, transactionBehind } from "./handle.js";
+import { kyselyPoolOf } from "./pool.js";
 
 /** The provider of savepoints inside the transaction of a handle. */
 export function useKysely<DB>(handle: Transaction<DB>): TxProvider<Transaction<DB>, Kysely<DB>>;
@@ -37,13 +37,23 @@ export function useKysely<DB>(
   }
   if (isCheckedHandle(db) || (!db.isTransaction && pool === undefined)) return checkedKysely(db);
   if (db.isTransaction && !transactionBehind(db)) throw foreignHandle(db);
-  const known = db.isTransaction ? undefined : poolOf(pool);
+  const known = db.isTransaction ? undefined : kyselyPoolOf(pool);
   return provideFollowed<Transaction<DB>, Kysely<DB>>({
     root: db,
     pool,
     parentOf: transactionBehind,
-    begin: known && ((root, options) => begin(root, known, options, useKysely)),
-    nest: (outer, savepoint) => followedTx(savepoint, handleInside(outer, savepoint, useKysely)),
+    begin:
+      known &&
+      ((root, options): Promise<Tx<Transaction<DB>>> =>
+        // `store.db` can stand for a transaction that was handed over to the checked engine.
+        isCheckedHandle(root)
+          ? Promise.resolve(checkedKysely(root).begin(options))
+          : beginOnKysely(root, known, options, {
+              savepoints: useKysely,
+              checked: (start) => checkedKysely(root, start),
+            })),
+    nest: (outer, savepoint) =>
+      followedTx(savepoint, handleOfSavepoint(outer, savepoint, useKysely)),
     savepoints: useKysely,
   });
 }

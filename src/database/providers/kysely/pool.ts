@@ -1,19 +1,20 @@
-// Kysely lends the connection, so that its hooks run. It hides the driver's, which is found here.
-import { CompiledQuery, type DatabaseConnection, type Kysely } from "kysely";
-import { isSqliteDatabase, type Lease } from "../../followed/engine.js";
-import { read } from "../../../core/errors/inspect.js";
+// The connection is taken through Kysely, so that its hooks run. The engine needs the driver's
+// connection inside Kysely's, and that is looked for in the pool that the user has passed.
+import type { DatabaseConnection, Kysely } from "kysely";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
+import { callbackPoolOf, listerOfMysql2Pool } from "../../drivers/mysql2/pool.js";
+import { isPgPool, listerOfPgPool } from "../../drivers/pg/pool.js";
+import { isSqliteDatabase, type Lease } from "../../followed/engine.js";
 import { leaseByCallback } from "../lease-by-callback.js";
-import { callbackPoolOf } from "../../drivers/mysql2/pool.js";
-import { isPgPool } from "../../drivers/pg/pool.js";
-import { requireInternal } from "../../drivers/require-internal.js";
-import { replaceMethod } from "../../nesting/replace-method.js";
+import { findDriverConnection, withConnection } from "./internals.js";
 
 export interface KyselyLease extends Lease {
+  /** Kysely's connection, which wraps the driver's. */
   readonly wrapper: DatabaseConnection;
 }
 
-export interface Pool {
+export interface KyselyPool {
+  /** What the user has passed as the pool. */
   readonly given: unknown;
   readonly driver: string;
   /** The method of a driver's connection that Kysely calls for a statement. */
@@ -23,28 +24,19 @@ export interface Pool {
   readonly known: WeakMap<DatabaseConnection, object>;
 }
 
-const pools = new WeakMap<object, Pool>();
+const pools = new WeakMap<object, KyselyPool>();
 
-export function poolOf(given: object | undefined): Pool {
+export function kyselyPoolOf(given: object | undefined): KyselyPool {
   const pool = (given && pools.get(given)) ?? { given, known: new WeakMap(), ...describe(given) };
   if (given) pools.set(given, pool);
   return pool;
 }
 
-function describe(given: unknown): Pick<Pool, "driver" | "method" | "connections"> {
-  if (isPgPool(given)) {
-    requireInternal(read(given, "_clients"), "_clients", "pg 8");
-    return {
-      driver: "pg",
-      method: "query",
-      connections: () => read(given, "_clients") as object[],
-    };
-  }
+function describe(given: unknown): Pick<KyselyPool, "driver" | "method" | "connections"> {
+  if (isPgPool(given)) return { driver: "pg", method: "query", connections: listerOfPgPool(given) };
   const mysqlPool = callbackPoolOf(given);
   if (mysqlPool) {
-    const all = read(mysqlPool, "_allConnections") as { toArray(): object[] };
-    requireInternal(read(all, "toArray"), "_allConnections", "mysql2 3");
-    return { driver: "mysql2", method: "query", connections: () => all.toArray() };
+    return { driver: "mysql2", method: "query", connections: listerOfMysql2Pool(mysqlPool) };
   }
   if (isSqliteDatabase(given)) {
     return { driver: "better-sqlite3", method: "prepare", connections: () => [given] };
@@ -52,37 +44,18 @@ function describe(given: unknown): Pick<Pool, "driver" | "method" | "connections
   throw wrongPool(given);
 }
 
-export function leaseFromKysely<DB>(db: Kysely<DB>, pool: Pool): Promise<KyselyLease> {
+export function leaseFromKysely<DB>(db: Kysely<DB>, pool: KyselyPool): Promise<KyselyLease> {
   return leaseByCallback<DatabaseConnection, KyselyLease>(
-    (use) => db.getExecutor().provideConnection(use),
+    (use) => withConnection(db, use),
     (wrapper, release) => {
-      const connection = pool.known.get(wrapper) ?? findConnection(wrapper, pool);
+      const connection = pool.known.get(wrapper) ?? identify(wrapper, pool);
       return { driver: pool.driver, connection, wrapper, release };
     },
   );
 }
 
-/**
- * Starts a statement, and catches it on whichever of the pool's connections it reaches. Kysely
- * gets there synchronously, so nothing else can run while the traps are set.
- */
-function findConnection(wrapper: DatabaseConnection, pool: Pool): object {
-  let found: object | undefined;
-  const restorers = pool.connections().map((each) =>
-    replaceMethod(each, pool.method, () => {
-      found = each;
-      throw new Error("This statement was only a marker");
-    }),
-  );
-  try {
-    // The class's own method, as the one on the object would log the marker's error.
-    const unlogged = Object.getPrototypeOf(wrapper) as DatabaseConnection;
-    unlogged.executeQuery.call(wrapper, CompiledQuery.raw("select 1")).catch(() => undefined);
-  } catch {
-    // On SQLite, Kysely up to 0.28.17 throws the marker's error at once.
-  } finally {
-    for (const restore of restorers) restore();
-  }
+function identify(wrapper: DatabaseConnection, pool: KyselyPool): object {
+  const found = findDriverConnection(wrapper, pool.connections(), pool.method);
   if (!found) throw wrongPool(pool.given);
   pool.known.set(wrapper, found);
   return found;

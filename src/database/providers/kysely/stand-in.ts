@@ -1,36 +1,37 @@
 // The connection on which Kysely's driver begins and ends a transaction.
 import type { DatabaseConnection, QueryResult } from "kysely";
 import type { NativeTransaction } from "../native-transaction.js";
-import { connectionOf } from "./connection.js";
+import { gatedConnection } from "./connection.js";
 import type { KyselyLease } from "./pool.js";
-import { commandsOf, senderOf } from "./steps.js";
+import { commandsThrough, senderOf } from "./steps.js";
 
-/** It is a proxy of the real one, as a driver may have a class of its own, with private fields. */
-export class StandIn implements ProxyHandler<DatabaseConnection> {
+/** Gives Kysely a proxy of its real connection, as a custom driver may expect its class of connection. */
+export class KyselyStandIn implements ProxyHandler<DatabaseConnection> {
   connection: DatabaseConnection | undefined;
-  /** Whether the driver has used it, and so may have begun in a way of its own. */
+  /** Whether the driver has used the connection. If so, it may have begun in words that tackle does not know. */
   isUsed = false;
 
-  private isLent = true;
-  /** A driver may clean up after its ROLLBACK, so the connection then stays until Kysely is done. */
+  /** Whether Kysely is still using the connection. */
+  private isProvided = true;
+  /** The lease after the engine has released it in a rollback. A driver may still send a clean-up. */
   private kept: KyselyLease | undefined;
 
   constructor(
-    private readonly own: NativeTransaction,
-    private readonly lend: () => Promise<KyselyLease>,
+    private readonly native: NativeTransaction,
+    private readonly takeLease: () => Promise<KyselyLease>,
   ) {}
 
   /** Takes the place of Kysely's `provideConnection`. */
   async provide(use: (connection: DatabaseConnection) => Promise<unknown>): Promise<unknown> {
-    const { wrapper } = await this.own.connect(() => this.lendAndKeep(), senderOf);
+    const { wrapper } = await this.native.connect(() => this.takeKeptLease(), senderOf);
     this.connection = new Proxy(wrapper, this);
     try {
       return await use(this.connection);
     } finally {
       const { kept } = this;
-      this.isLent = false;
+      this.isProvided = false;
       this.kept = undefined;
-      await (kept ? kept.release(false) : this.own.disconnect());
+      await (kept ? kept.release(false) : this.native.disconnect());
     }
   }
 
@@ -47,23 +48,25 @@ export class StandIn implements ProxyHandler<DatabaseConnection> {
     wrapper: DatabaseConnection,
     ...args: Parameters<DatabaseConnection["executeQuery"]>
   ): Promise<QueryResult<unknown>> {
-    const command = this.own.command(args[0].sql);
+    const command = this.native.command(args[0].sql);
     if (!command) return await this.current(wrapper).executeQuery(...args);
     await command;
     return { rows: [] };
   }
 
   private current(wrapper: DatabaseConnection): DatabaseConnection {
-    return this.kept || this.own.isWaitingForBegin ? wrapper : connectionOf(this.own.begun());
+    return this.kept || this.native.isWaitingForBegin
+      ? wrapper
+      : gatedConnection(this.native.begun());
   }
 
-  private async lendAndKeep(): Promise<KyselyLease> {
-    const lease = await this.lend();
+  private async takeKeptLease(): Promise<KyselyLease> {
+    const lease = await this.takeLease();
     const release = (isClosed: boolean): unknown => {
-      if (this.isLent && this.own.isRolledBack && !isClosed) this.kept = lease;
+      if (this.isProvided && this.native.isRolledBack && !isClosed) this.kept = lease;
       return this.kept ? undefined : lease.release(isClosed);
     };
     const { driver, connection, wrapper } = lease;
-    return { driver, connection, wrapper, release, commands: commandsOf(lease) };
+    return { driver, connection, wrapper, release, commands: commandsThrough(lease) };
   }
 }

@@ -1,20 +1,13 @@
 // How the engine's BEGIN, COMMIT and ROLLBACK reach the log and wrappers of Kysely's connection.
-import { CompiledQuery, type DatabaseConnection } from "kysely";
+import { CompiledQuery } from "kysely";
 import type { Commands } from "../../followed/engine.js";
-import type { Send } from "../native-commands.js";
-import { catchCall } from "../../nesting/replace-method.js";
+import type { SendSql } from "../native-commands.js";
+import { catchDriverQuery, isUnwrapped } from "./internals.js";
 import type { KyselyLease } from "./pool.js";
 
-export function commandsOf(lease: KyselyLease): Commands {
-  return isPlain(lease.wrapper) ? { name: "" } : { name: "", send: senderOf(lease) };
-}
-
-const ownClasses = ["PostgresConnection", "MysqlConnection", "SqliteConnection"];
-
-/** Whether it is Kysely's own, with no log or wrapper, and so would only pass a step on to the driver. */
-function isPlain(wrapper: DatabaseConnection): boolean {
-  const own = Object.getPrototypeOf(wrapper) as DatabaseConnection;
-  return wrapper.executeQuery === own.executeQuery && ownClasses.includes(own.constructor.name);
+/** With no log or wrapper to tell, the steps go straight to the driver. */
+export function commandsThrough(lease: KyselyLease): Commands {
+  return isUnwrapped(lease.wrapper) ? { name: "" } : { name: "", send: senderOf(lease) };
 }
 
 /** The engine's plain steps, as Kysely spells them. */
@@ -25,10 +18,10 @@ const spellings: Partial<Record<string, string>> = {
 };
 
 /**
- * Sends the engine's steps through Kysely's log. The engine still deals with the driver itself, as
- * Kysely drops what the server says of the outcome: the command's tag, the status, the warnings.
+ * Sends the engine's steps through Kysely's log. It gives the driver's response, as
+ * Kysely's result lacks what the server says of the outcome: the command's tag, the status, the warnings.
  */
-export function senderOf({ driver, connection, wrapper }: KyselyLease): Send {
+export function senderOf({ driver, connection, wrapper }: KyselyLease): SendSql {
   const client = connection as { query(...args: unknown[]): unknown };
   return async (sql) => {
     const spelt = spellings[sql] ?? sql;
@@ -43,7 +36,7 @@ export function senderOf({ driver, connection, wrapper }: KyselyLease): Send {
         done(error, result);
       });
     }
-    await catchCall(client, "query", query, execute);
+    await catchDriverQuery(client, query, execute);
     return response;
   };
 }

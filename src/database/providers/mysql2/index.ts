@@ -1,17 +1,17 @@
 import type { Connection } from "mysql2";
 import type { Pool, PoolConnection } from "mysql2/promise";
-import { transactionOf } from "../../followed/engine.js";
 import { read } from "../../../core/errors/inspect.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";
-import { provide } from "../provide.js";
 import { Mysql2Handle, type Mysql2Transaction } from "../../drivers/mysql2/handle.js";
 import { callbackPoolOf, leaseFromMysql2 } from "../../drivers/mysql2/pool.js";
+import { transactionOf } from "../../followed/engine.js";
+import { provideOnDriver } from "../provide.js";
 
 export type { Mysql2Transaction };
 
-/** In this order, as mysql2 declares `connection` to give promises, which it does not. */
-type Handle = Mysql2Transaction & {
+/** mysql2's types say that `connection` gives promises, but it takes callbacks. So ours come first. */
+type Mysql2Connection = Mysql2Transaction & {
   readonly connection: Pick<Connection, "execute" | "promise">;
 } & PoolConnection;
 
@@ -27,7 +27,7 @@ type Handle = Mysql2Transaction & {
  */
 export function useMysql2<Root extends Pool | Mysql2Transaction>(
   pool: Root,
-): TxProvider<Handle, Root> {
+): TxProvider<Mysql2Connection, Root> {
   const inner = callbackPoolOf(read(pool, "pool"));
   if (!inner && !transactionOf(pool)) {
     throw invalid(
@@ -36,13 +36,10 @@ export function useMysql2<Root extends Pool | Mysql2Transaction>(
       "pass a pool of mysql2/promise, or a handle that withTx has made; for a callback pool, call promise()",
     );
   }
-  return provide<Handle, Root>({
+  return provideOnDriver<Mysql2Connection, Root>({
     root: pool,
-    pool,
-    lend: inner && (() => leaseFromMysql2(pool)),
-    bind: (transaction) => ({
-      handle: new Mysql2Handle(transaction) as unknown as Handle,
-    }),
+    takeLease: inner && (() => leaseFromMysql2(pool)),
+    handleOf: (transaction) => new Mysql2Handle(transaction) as unknown as Mysql2Connection,
     savepoints: useMysql2,
   });
 }

@@ -1,10 +1,10 @@
 import type { Pool, PoolClient } from "pg";
-import { transactionOf } from "../../followed/engine.js";
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import type { TxProvider } from "../../../core/tx/tx-types.js";
-import { provide } from "../provide.js";
 import { PgHandle, type PgTransaction } from "../../drivers/pg/handle.js";
 import { isPgPool, leaseFromPg } from "../../drivers/pg/pool.js";
+import { transactionOf } from "../../followed/engine.js";
+import { provideOnDriver } from "../provide.js";
 
 export type { PgTransaction };
 
@@ -26,11 +26,10 @@ export function usePg<Root extends Pool | PgTransaction>(pool: Root): TxProvider
       "pass a pg.Pool, or a handle that withTx has made; a lone client is shared with other work",
     );
   }
-  return provide<PoolClient, Root>({
+  return provideOnDriver<PoolClient, Root>({
     root: pool,
-    pool,
-    lend: isPgPool(pool) ? () => leaseFromPg(pool) : undefined,
-    bind: (transaction) => ({ handle: new PgHandle(transaction) as unknown as PoolClient }),
+    takeLease: isPgPool(pool) ? () => leaseFromPg(pool) : undefined,
+    handleOf: (transaction) => new PgHandle(transaction) as unknown as PoolClient,
     savepoints: usePg,
   });
 }
