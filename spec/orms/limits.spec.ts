@@ -1,6 +1,6 @@
 // Exclusion constraints, slow statements and full pools, provoked through each library of docs/guides/sql.md.
 import { PGlite } from "@electric-sql/pglite";
-import { MikroORM } from "@mikro-orm/postgresql";
+import { MikroORM, Utils } from "@mikro-orm/postgresql";
 import { PrismaPg } from "@prisma/adapter-pg";
 import { sql as drizzleSql } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/node-postgres";
@@ -64,10 +64,12 @@ const clients = {
     return { query: (sql) => db.query(sql), hold, end: () => db.destroy() };
   },
   async MikroORM({ database, options, ...rest }) {
+    // MikroORM 6 runs on knex, and later versions on pg's pool.
+    const isOnKnex = Utils.getORMVersion().startsWith("6.");
     const orm = await MikroORM.init({
       ...rest,
       dbName: database,
-      driverOptions: { connection: { options } },
+      driverOptions: isOnKnex ? { connection: { options } } : { options, ...pgSettings },
       discovery: { warnWhenNoEntities: false },
       pool,
     });
