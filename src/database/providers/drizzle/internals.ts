@@ -1,5 +1,5 @@
 // Every use of Drizzle's private API, and every change to its objects.
-// It was read in drizzle-orm 0.30 to 0.45, and in a release candidate of 1.0.
+// The specs run on drizzle-orm 0.30 and 0.45, and on a release candidate of 1.0.
 import { read } from "../../../core/errors/inspect.js";
 import { catchCall } from "../../nesting/replace-method.js";
 
@@ -103,6 +103,9 @@ export function nativeMethodOf<Method>(tx: { readonly transaction: Method }): Me
 
 interface DatabaseMembers {
   $cache?: unknown;
+  /** `withReplicas` adds these two. */
+  $primary?: unknown;
+  $replicas?: unknown;
 }
 
 /** Gives a transaction the members of its database or outer transaction that `store.db` must keep. */
@@ -110,4 +113,8 @@ export function inheritMembers(tx: object, outer: object): void {
   const [to, from] = [tx as DatabaseMembers, outer as DatabaseMembers];
   // The `$cache.invalidate` of a native transaction does nothing.
   if (from.$cache) to.$cache = from.$cache;
+  if (!from.$primary) return;
+  // A transaction is on the primary, and what is sent there must not escape it.
+  to.$primary = tx;
+  to.$replicas = from.$replicas;
 }
