@@ -1,26 +1,24 @@
 import type { EventEmitter } from "node:events";
 import { read } from "../../core/errors/inspect.js";
+import { sharedMap } from "../nesting/shared-map.js";
 import { callbackPoolOf } from "./mysql2/pool.js";
 import { isPgPool } from "./pg/pool.js";
-
-type SocketListener = (socket: unknown) => void;
-
-/** One listener on a pool serves all its stores, as Node warns of an eleventh. */
-const listenersOf = new WeakMap<object, SocketListener[]>();
 
 /**
  * Tells of each socket that a pool opens from now on. The pool can be pg's, mysql2's, mysql's or
  * knex's. Any other value, such as a handle or an SQLite database, opens none.
+ *
+ * A pool keeps its first listener for good, and gets no other. All stores, in all copies of tackle,
+ * pass one that does the same, and a program may make a store for each request.
  */
-export function onSocket(given: unknown, listener: SocketListener): void {
+export function onSocket(given: unknown, listener: (socket: unknown) => void): void {
   const pool = (callbackPoolOf(given) ?? given) as EventEmitter;
   const event = connectEventOf(pool);
-  if (!event) return;
-  const listeners = listenersOf.get(pool) ?? [];
-  if (listeners.push(listener) > 1) return;
-  listenersOf.set(pool, listeners);
+  const watched = sharedMap<true>("watchedPools");
+  if (!event || watched.has(pool)) return;
+  watched.set(pool, true);
   // knex's pool passes the number of its request first.
-  pool.on(event, (...args: unknown[]) => listeners.forEach((each) => each(socketOf(args.at(-1)))));
+  pool.on(event, (...args: unknown[]) => listener(socketOf(args.at(-1))));
 }
 
 /** The event with which a pool announces a new connection. */

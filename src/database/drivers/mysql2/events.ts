@@ -1,5 +1,5 @@
 // The callback API, whose statements give an object that emits the rows or streams them.
-// That object's members are replaced here, as read in mysql2 3.11 to 3.27.
+// That object's members are replaced here. The specs run on mysql2 3.11 to 3.27.
 import type { EventEmitter } from "node:events";
 import type { Readable } from "node:stream";
 import { read } from "../../../core/errors/inspect.js";

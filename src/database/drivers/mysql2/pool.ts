@@ -18,7 +18,7 @@ export function callbackPoolOf(value: unknown): Pool | undefined {
   return isPool ? (pool as Pool) : undefined;
 }
 
-/** Gives a way to list a pool's connections. `_allConnections` was read in mysql2 3.11 to 3.27. */
+/** Gives a way to list a pool's connections. `_allConnections` is private in mysql2 3.11 to 3.27. */
 export function listerOfMysql2Pool(pool: Pool): () => readonly object[] {
   const all = read(pool, "_allConnections") as { toArray(): object[] };
   requireInternal(read(all, "toArray"), "_allConnections", "mysql2 3");

@@ -1,4 +1,4 @@
-// The handle of pg. `readyForQuery` and `connectionParameters` are private; read in pg 8.11 to 8.23.
+// The handle of pg. `readyForQuery` and `connectionParameters` are private; the specs run on pg 8.11 and 8.23.
 import type { PoolClient } from "pg";
 import { read } from "../../../core/errors/inspect.js";
 import { transactionKey } from "../../followed/engine.js";

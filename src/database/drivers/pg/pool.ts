@@ -9,7 +9,7 @@ export function isPgPool(value: unknown): value is Pool {
   );
 }
 
-/** Gives a way to list a pool's clients, also those in use. `_clients` was read in pg 8.11 to 8.23. */
+/** Gives a way to list a pool's clients, also those in use. `_clients` is private in pg 8.11 to 8.23. */
 export function listerOfPgPool(pool: Pool): () => readonly object[] {
   requireInternal(read(pool, "_clients"), "_clients", "pg 8");
   return () => read(pool, "_clients") as object[];

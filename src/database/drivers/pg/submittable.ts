@@ -1,5 +1,5 @@
 // Cursors, query streams and COPY: objects that talk to the connection by themselves.
-// Their methods are replaced here, as read in pg 8.11 to 8.23, pg-cursor 2 and pg-copy-streams 7.
+// Their methods are replaced here. The specs run on pg 8.11 to 8.23, pg-cursor 2 and pg-copy-streams 7.
 import type { Readable, Writable } from "node:stream";
 import { read } from "../../../core/errors/inspect.js";
 import { bindCallback, type Flow, type FollowedTransaction } from "../../followed/engine.js";

@@ -1,6 +1,7 @@
 import type { Knex } from "knex";
 import { show } from "../../../core/errors/inspect.js";
 import type { Commands, Lease } from "../../followed/engine.js";
+import { sharedMap } from "../../nesting/shared-map.js";
 import { disposalOf, markDisposed } from "./internals.js";
 import type { KnexClient, KnexConnection } from "./private-types.js";
 
@@ -16,7 +17,7 @@ export function leaseOf(
   // With a pool of the user's, knex cannot open the second connection that a cancel needs.
   const canCancel = client.canCancelQuery && !client.config.connectionPool;
   // A driver's pool has no error listener on a connection that is in use, so a cut would crash the process.
-  if (client.config.connectionPool && !listenedTo.has(connection)) listenTo(connection);
+  if (client.config.connectionPool) disposeOnError(connection);
   return {
     driver: client.driverName,
     connection,
@@ -33,10 +34,10 @@ export function leaseOf(
   };
 }
 
-const listenedTo = new WeakSet<KnexConnection>();
-
-function listenTo(connection: KnexConnection): void {
-  listenedTo.add(connection);
+function disposeOnError(connection: KnexConnection): void {
+  const watched = sharedMap<true>("knexConnections");
+  if (watched.has(connection)) return;
+  watched.set(connection, true);
   connection.on?.("error", (error: unknown) => markDisposed(connection, error));
 }
 

@@ -1,5 +1,5 @@
 // Every use of Kysely's internal API, and every change to its objects.
-// It was read in Kysely 0.27 to 0.29. An executor, which `getExecutor()` gives, runs the queries of
+// The specs run on Kysely 0.27 to 0.29. An executor, which `getExecutor()` gives, runs the queries of
 // one instance or transaction, and gets their connections.
 import {
   CompiledQuery,
