@@ -43,6 +43,7 @@ function connectPrisma(config) {
 const tables = {
   PostgreSQL: pgTable("items", { id: integer(), n: integer() }),
   MariaDB: mysqlTable("items", { id: int(), n: int() }),
+  MySQL: mysqlTable("items", { id: int(), n: int() }),
 };
 
 export const contenders = [
