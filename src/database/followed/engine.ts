@@ -5,6 +5,7 @@ import type { Lease } from "./lease.js";
 import { Session } from "./session.js";
 import { FollowedTransaction } from "./transaction.js";
 
+export type { Answer } from "./dialects/dialect.js";
 export { type MysqlConnection, query } from "./dialects/mysql/driver.js";
 export { isCommit, withoutPreamble } from "./dialects/sql-text.js";
 export { isSqliteDatabase } from "./dialects/sqlite.js";

@@ -10,11 +10,11 @@ import {
   transactionOf,
 } from "../../followed/engine.js";
 import { commandsOf, shallowCopy } from "./commands.js";
-import { takeOverEnd } from "./endings.js";
 import { knexTransactionOf, savepointsEnded } from "./internals.js";
 import { leaseOf } from "./lease.js";
 import type { KnexClient, KnexConnection, KnexTransaction } from "./private-types.js";
 import { followSavepoints } from "./savepoints.js";
+import { takeOver } from "./take-over.js";
 
 /** The engine's transaction for a handle. One that knex opened is adopted, with those around it. */
 export async function adopt(handle: Knex.Transaction): Promise<FollowedTransaction> {
@@ -79,7 +79,7 @@ function followNative(
 ): void {
   // A savepoint that knex has already opened or queued comes first.
   void transaction.waitForSavepoints(savepointsEnded(native));
-  takeOverEnd(
+  takeOver(
     native,
     connection,
     transaction,

@@ -4,7 +4,7 @@ import {
   inherited,
   markWith,
   override,
-  rejectNative,
+  settleNative,
   responseOf,
   textOf,
 } from "./internals.js";
@@ -53,7 +53,7 @@ export function commandsOf(
         hasFailed = true;
         // The engine would take the server's error for a rejection of COMMIT.
         const late = hasCommitted && new Error("A statement failed after COMMIT", { cause: error });
-        rejectNative(native, late || error);
+        settleNative(native, { failed: true, error: late || error });
         throw error;
       },
     );

@@ -1,88 +1,131 @@
+// A knex handle has `commit` and `rollback`. knex calls one of them when a callback's promise
+// settles. In knex's older style, the callback returns no promise and calls them itself.
+import type { Knex } from "knex";
+import { read } from "../../../core/errors/inspect.js";
 import { TxAbortedError } from "../../../core/errors/tx-errors.js";
+import { isThenable } from "../../../core/match/attempt.js";
 import { reportStray } from "../../../core/match/observers.js";
 import { holds } from "../../../core/match/walk.js";
+import { internalsKey, runBody, type WithInternals } from "../../../core/tx/internals.js";
 import { rollbackFailure } from "../../../core/tx/outcome.js";
-import type { FollowedTransaction } from "../../followed/engine.js";
-import { afterRelease, markCompleted, rejectNative, resolveNative } from "./internals.js";
-import type { KnexConnection, KnexTransaction } from "./private-types.js";
-import { followStatements } from "./statements.js";
+import type { Tx } from "../../../core/tx/tx-types.js";
+import { type Answer, type FollowedTransaction, followedTx } from "../../followed/engine.js";
+import { failureOf, ignore } from "../../nesting/failure.js";
+import type { EngineTxInternals } from "../../nesting/links.js";
+import { watchEndingReads } from "./internals.js";
+import type { KnexClient } from "./private-types.js";
 
-/** Settles knex's promise for a transaction, with a value or an error. */
-export type Settle = (isResolved: boolean, value: unknown) => void;
+/** Settles knex's promise for a transaction. It returns whether a caller will get this result. */
+export type SettleKnex = (result: Answer) => boolean;
 
-/** A handle's `commit()`. Its failure goes to `settle` too, so its promise need not be awaited. */
-export function commit(
-  transaction: FollowedTransaction,
-  value: unknown,
-  settle: Settle,
-): Promise<void> {
-  const committed = transaction.commit();
-  committed.then(
-    () => settle(true, value),
-    (failure: unknown) => settle(false, failure),
-  );
-  return committed;
-}
+/** Where the client of a handle keeps its endings. It is registered, so that both builds share it. */
+const endingsKey = Symbol.for("tackle.knex.endings");
 
-/** A handle's `rollback()`, which never rejects. With `isQuiet`, knex counts it as a success. */
-export function rollback(
-  transaction: FollowedTransaction,
-  error: unknown,
-  isQuiet: boolean,
-  settle: Settle,
-): Promise<void> {
-  return transaction.rollback(error).then(
-    () => settle(isQuiet, error),
-    (failure: unknown) =>
-      settle(false, rollbackFailure(isQuiet ? new TxAbortedError() : error, failure)),
-  );
-}
+/** The `commit` and `rollback` of one transaction's or savepoint's handle. */
+export class Endings {
+  /** What the first call of either has asked for. A rollback with no error counts as no failure. */
+  private request: Answer | undefined;
+  private onRequest: (request: Answer) => void = ignore;
+  /** The body that `withTx` runs, if `withTx` has opened the transaction. */
+  private body: Promise<unknown> | undefined;
+  /** Errors that have reached someone, and so are not lost if they come back to `rollback`. */
+  private readonly delivered: unknown[] = [];
 
-/**
- * Has the engine run the statements and the end of a transaction that knex has made. `caller` is
- * absent if that is `withTx`, which itself reports the body's error and runs the hooks.
- */
-export function takeOverEnd(
-  native: KnexTransaction,
-  connection: KnexConnection,
-  transaction: FollowedTransaction,
-  caller: { readonly hasThrown: boolean } | undefined,
-): void {
-  let settledWith: { readonly value: unknown } | undefined;
-
-  const settle: Settle = (isResolved, value) => {
-    if (settledWith) {
-      // A callback that ends its savepoint and then throws has nobody left to tell.
-      if (caller?.hasThrown && !holds(settledWith.value, value)) {
-        reportStray("the callback of a finished savepoint", value);
-      }
-      return;
-    }
-    settledWith = { value };
-    (isResolved ? resolveNative : rejectNative)(native, value);
-    if (!caller) return;
-    // Waiting on a rejected promise would hide that nobody else does.
-    if (isResolved && !transaction.parent) afterRelease(native, runHooks);
-    else runHooks();
-  };
-
-  function runHooks(): void {
-    // After DDL has ended the transaction, the savepoints that were released in it are stored.
-    const outcome = transaction.kind === "nothing" ? "committed" : transaction.ended?.outcome;
-    if (outcome === "committed" || outcome === "rolled back") transaction.hooks.settle(outcome);
+  constructor(
+    client: KnexClient,
+    private readonly transaction: FollowedTransaction,
+    private readonly settle: SettleKnex,
+  ) {
+    Object.assign(client, { [endingsKey]: this });
   }
 
-  followStatements(native.trxClient, connection, transaction);
-  native.commit = native.release = (_connection, value) => {
-    markCompleted(native);
-    return commit(transaction, value, settle);
-  };
-  native.rollback = native.rollbackTo = (_connection, error) => {
-    markCompleted(native);
-    // knex takes a rejection with `undefined` for a quiet rollback.
-    const hasFailed = error !== undefined || caller?.hasThrown;
-    if (hasFailed) return rollback(transaction, error, false, settle);
-    const isQuiet = native.doNotRejectOnRollback === true;
-    return rollback(transaction, isQuiet ? undefined : new TxAbortedError(), isQuiet, settle);
-  };
+  /** A failure also settles knex's promise, so this promise need not be awaited. */
+  commit(value: unknown): Promise<void> {
+    this.noteRequest({ failed: false, response: value });
+    const committed = this.transaction.commit();
+    committed.then(
+      () => this.settle({ failed: false, response: value }),
+      (error: unknown) => {
+        this.delivered.push(error);
+        this.settle({ failed: true, error });
+      },
+    );
+    return committed;
+  }
+
+  /** It never rejects. `result` is what knex's promise gets if the rollback succeeds. */
+  async rollback(error: unknown, result: Answer): Promise<void> {
+    const isLate = this.transaction.ending !== undefined;
+    const endsBody = this.noteRequest(resultOfRollback(error));
+    const cause = result.failed ? result.error : undefined;
+    const failure = await failureOf(this.transaction.rollback(cause));
+    if (failure) {
+      const thrown = result.failed ? result.error : new TxAbortedError();
+      result = { failed: true, error: rollbackFailure(thrown, failure.error) };
+    }
+    const isHeard = this.settle(result) || endsBody;
+    if (error !== undefined && isLate && !isHeard) void this.reportUnlessDelivered(error);
+  }
+
+  /** Runs the body of a `withTx`, which may be in the older style. */
+  runBody(handle: Knex.Transaction, body: () => unknown): Promise<unknown> {
+    return (this.body = this.resultOf(handle, body));
+  }
+
+  private async resultOf(handle: Knex.Transaction, body: () => unknown): Promise<unknown> {
+    const { returned, hasTakenEnding } = watchEndingReads(handle, body);
+    if (hasTakenEnding && !isThenable(returned)) {
+      // `withTx` gives the verdict: it joins the commit or rollback that the body has started.
+      const request = this.request ?? (await this.untilRequest());
+      if (request.failed) throw request.error;
+      return request.response;
+    }
+    const value: unknown = await returned;
+    // As in `(tx) => query.then(tx.commit)`, for which knex gives the query's rows.
+    return value === undefined && this.request?.failed === false ? this.request.response : value;
+  }
+
+  private untilRequest(): Promise<Answer> {
+    return new Promise((resolve) => (this.onRequest = resolve));
+  }
+
+  /** Returns whether a body is waiting for this request, and so will end with it. */
+  private noteRequest(request: Answer): boolean {
+    if (this.request) return false;
+    this.request = request;
+    this.onRequest(request);
+    return this.onRequest !== ignore;
+  }
+
+  /** For an error that was given to `rollback` after the end, which knex would drop. */
+  private async reportUnlessDelivered(error: unknown): Promise<void> {
+    // The body may go on to throw it.
+    const failure = this.body && (await failureOf(this.body));
+    const why = this.transaction.ended?.error;
+    // A statement after a rollback is refused with the same cause as the rollback had.
+    const cause = why instanceof TxAbortedError ? why.cause : undefined;
+    const isEcho = [...this.delivered, failure?.error, why, cause].some(
+      (known) => known !== undefined && (holds(error, known) || holds(known, error)),
+    );
+    if (isEcho) return;
+    this.delivered.push(error);
+    reportStray("an ended transaction's body", error);
+  }
+}
+
+/** By default, knex takes a rollback with no error for a success. */
+export function resultOfRollback(error: unknown): Answer {
+  return error === undefined ? { failed: false, response: undefined } : { failed: true, error };
+}
+
+/** The `Tx` of a handle that has `Endings`. `afterEnd` hears of the result that the caller gets. */
+export function knexTx(
+  transaction: FollowedTransaction,
+  handle: Knex.Transaction,
+  afterEnd: (result: Answer) => unknown,
+): WithInternals<Tx<Knex.Transaction>, EngineTxInternals> {
+  const tx = followedTx(transaction, handle, afterEnd);
+  const endings = read(handle.client, endingsKey) as Endings;
+  const run = (body: () => unknown): unknown => runBody(tx, () => endings.runBody(handle, body));
+  return { ...tx, [internalsKey]: { ...tx[internalsKey], run } };
 }

@@ -2,11 +2,12 @@
 // If none stands between knex and the callback, tackle takes the shortcut of `openDirectly`.
 import type { Knex } from "knex";
 import type { Tx, TxOptions } from "../../../core/tx/tx-types.js";
-import { beginOn, followedTx } from "../../followed/engine.js";
+import { beginOn } from "../../followed/engine.js";
 import { ignore } from "../../nesting/failure.js";
 import { leaseByCallback } from "../lease-by-callback.js";
 import { adopt } from "./adopt.js";
 import { commandsOf } from "./commands.js";
+import { knexTx } from "./endings.js";
 import { addEndings, buildHandle } from "./handle.js";
 import { catchSettling, checkClient, isKnexTransaction, offerStart } from "./internals.js";
 import { leaseOf } from "./lease.js";
@@ -91,10 +92,7 @@ async function openDirectly(
   const transaction = await beginOn(leaseOf(native.client, connection, commands, release), options);
   followStatements(client, connection, transaction);
   followSavepoints(client, transaction, handle);
-  const settle = addEndings(handle, transaction);
-  return followedTx(transaction, handle, (result) =>
-    result.failed ? settle(false, result.error) : settle(true, result.response),
-  );
+  return knexTx(transaction, handle, addEndings(handle, transaction));
 }
 
 function takeConnection(

@@ -1,6 +1,7 @@
 import type { Knex } from "knex";
-import type { FollowedTransaction } from "../../followed/engine.js";
-import { commit, rollback, type Settle } from "./endings.js";
+import type { Answer, FollowedTransaction } from "../../followed/engine.js";
+import { ignore } from "../../nesting/failure.js";
+import { Endings, resultOfRollback } from "./endings.js";
 import { inherited } from "./internals.js";
 import type {
   KnexClient,
@@ -54,17 +55,24 @@ export function buildHandle(
 }
 
 /** Adds `commit`, `rollback` and their like. Returns the way to settle `executionPromise` without them. */
-export function addEndings(handle: Knex.Transaction, transaction: FollowedTransaction): Settle {
-  let settle!: Settle;
+export function addEndings(
+  handle: Knex.Transaction,
+  transaction: FollowedTransaction,
+): (result: Answer) => void {
+  let settle!: (result: Answer) => void;
   const executionPromise = new Promise((resolve, reject) => {
-    settle = (isResolved, value) => (isResolved ? resolve(value) : reject(value));
+    settle = (result) => (result.failed ? reject(result.error) : resolve(result.response));
   });
-  // `withTx` tells its caller of a failure, so nobody need look here.
-  executionPromise.catch(() => undefined);
+  // The caller gets its result from `withTx`, so nobody need look at this promise.
+  executionPromise.catch(ignore);
+  const endings = new Endings(handle.client as KnexClient, transaction, (result) => {
+    settle(result);
+    return false;
+  });
   Object.assign(handle, {
     executionPromise,
-    commit: (value: unknown) => commit(transaction, value, settle),
-    rollback: (error: unknown) => rollback(transaction, error, error === undefined, settle),
+    commit: (value: unknown) => endings.commit(value),
+    rollback: (error: unknown) => endings.rollback(error, resultOfRollback(error)),
     savepoint: (callback: never, options: never) => handle.transaction(callback, options),
     isCompleted: () => transaction.isEnding,
   });

@@ -1,16 +1,19 @@
-// Every use of knex's private members, and the check that they are there. They were read in knex
-// 3.0.1 to 3.3. The other files change knex's objects only by `override`, and only these:
+// Every use of knex's private members, and the check that they are there. They were read in knex 3.3,
+// and the specs also run on 3.0.1. The other files change knex's objects through this one, and
+// these are all the changes, besides knex's marks on a connection:
 //
 // | Object                       | Members                                                           |
 // | ---------------------------- | ----------------------------------------------------------------- |
-// | a native transaction         | `savepoint`, `commit`, `release`, `rollback`, `rollbackTo`        |
-// | the client of a handle       | `query`, `stream`, `cancelQuery`, `transaction`                   |
+// | a native transaction         | its steps but `begin`, and `_evaluateContainer`                   |
+// | the client of a handle       | `query`, `stream`, `cancelQuery`, `transaction`, two symbols      |
 // | a handle, and its context    | `parentTransaction`, `batchInsert`                                |
+// | a handle, as its body starts | `commit`, `rollback`                                              |
 // | a query that waits its turn  | `bindings`, which become a copy                                   |
 // | a stream, under `ambient`    | `emit`, `_transform`                                              |
 import type { Readable } from "node:stream";
 import type { Knex } from "knex";
 import { read } from "../../../core/errors/inspect.js";
+import type { Answer } from "../../followed/engine.js";
 import type {
   KnexCallback,
   KnexClient,
@@ -21,6 +24,7 @@ import type {
   KnexTransaction,
 } from "./private-types.js";
 
+const endingNames = ["commit", "rollback"] as const;
 const stepNames = ["begin", "commit", "rollback", "savepoint", "release", "rollbackTo"];
 const beforeBegin = [...stepNames, "query", "acquireConnection", "_promise", "_lastChild"];
 const onceBegun = [...beforeBegin, "_resolver", "_rejecter", "trxClient"];
@@ -117,12 +121,9 @@ export function catchSettling(
   override(native, { _resolver: resolve, _rejecter: reject });
 }
 
-export function resolveNative(native: KnexTransaction, value: unknown): void {
-  native._resolver(value);
-}
-
-export function rejectNative(native: KnexTransaction, error: unknown): void {
-  native._rejecter(error);
+export function settleNative(native: KnexTransaction, result: Answer): void {
+  if (result.failed) native._rejecter(result.error);
+  else native._resolver(result.response);
 }
 
 /** Calls `listener` when knex has settled the transaction and released its connection. */
@@ -148,6 +149,46 @@ export function outerStandIn(
 ): Pick<KnexTransaction, "_lastChild"> {
   const outer = { _lastChild: turn, isCompleted, transactor };
   return outer;
+}
+
+/**
+ * Calls `body`, and tells whether that read the handle's `commit` or `rollback` before it returned.
+ * The two are getters until the first use of either, or the return.
+ */
+export function watchEndingReads(
+  handle: Knex.Transaction,
+  body: () => unknown,
+): { readonly returned: unknown; readonly hasTakenEnding: boolean } {
+  const methods = { commit: read(handle, "commit"), rollback: read(handle, "rollback") };
+  let hasTakenEnding = false;
+  let isWatching = true;
+
+  function stopWatching(): void {
+    if (!isWatching) return;
+    isWatching = false;
+    for (const name of endingNames) {
+      Reflect.defineProperty(handle, name, { value: methods[name], writable: true });
+    }
+  }
+
+  for (const name of endingNames) {
+    const get = (): unknown => {
+      hasTakenEnding = true;
+      stopWatching();
+      return methods[name];
+    };
+    const set = (method: unknown): void => {
+      methods[name] = method;
+      stopWatching();
+    };
+    Reflect.defineProperty(handle, name, { get, set, configurable: true });
+  }
+  try {
+    const returned = body();
+    return { returned, hasTakenEnding };
+  } finally {
+    stopWatching();
+  }
 }
 
 /** Names the transaction in knex's events for the connection's next statements. */

@@ -5,7 +5,6 @@ import { attempt, same } from "../../../core/match/attempt.js";
 import type { TxOptions } from "../../../core/tx/tx-types.js";
 import { callBody, type FollowedTransaction } from "../../followed/engine.js";
 import { commandsOf, shallowCopy } from "./commands.js";
-import { takeOverEnd } from "./endings.js";
 import {
   contextBehind,
   inherited,
@@ -16,6 +15,7 @@ import {
   savepointsEnded,
 } from "./internals.js";
 import type { KnexCallback, KnexClient, KnexConnection, KnexTransaction } from "./private-types.js";
+import { takeOver } from "./take-over.js";
 
 /** The key of the options in the config of a savepoint that `withTx` asks for. Both builds share it. */
 export const optionsKey = Symbol.for("tackle.options");
@@ -78,7 +78,7 @@ function openSavepoint(
       isInternal,
     });
     savepoint.onEnd(leave);
-    takeOverEnd(native, connection, savepoint, asked ? undefined : caller);
+    takeOver(native, connection, savepoint, asked ? undefined : caller);
     return savepoint.begin();
   }
 

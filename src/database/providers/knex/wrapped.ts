@@ -7,10 +7,11 @@ import { holds } from "../../../core/match/walk.js";
 import { internalsKey, runBody, type WithInternals } from "../../../core/tx/internals.js";
 import { isRolledBack, rollbackFailure } from "../../../core/tx/outcome.js";
 import type { Tx, TxOptions } from "../../../core/tx/tx-types.js";
-import { type FollowedTransaction, followedTx } from "../../followed/engine.js";
+import type { FollowedTransaction } from "../../followed/engine.js";
 import { type Breach, HeldCall } from "../../nesting/held-call.js";
 import type { EngineTxInternals } from "../../nesting/links.js";
 import { adoptForWithTx } from "./adopt.js";
+import { knexTx } from "./endings.js";
 import type { KnexCallback } from "./private-types.js";
 
 type KnexTx = Tx<Knex.Transaction>;
@@ -61,7 +62,7 @@ function txUnderWrapper(
 ): WithInternals<KnexTx, EngineTxInternals> {
   /** The error that the wrapper was given. */
   let thrown: unknown;
-  const tx = followedTx(transaction, handle, (result) => {
+  const tx = knexTx(transaction, handle, (result) => {
     if (result.failed) void held.finish({ error: (thrown = result.error) });
   });
 
