@@ -64,8 +64,9 @@ export async function withdrawSavepoint(savepoint: CheckedTransaction<unknown>):
 function requireCanNest({ session, call, isEnding }: CheckedTransaction<unknown>): void {
   const cause = session.rollbackOnly ?? call.earlyEnd;
   if (cause) throw new TxAbortedError(cause.error);
-  if (isEnding)
+  if (isEnding) {
     throw new Error("This transaction has ended; await every savepoint inside its body");
+  }
 }
 
 function startSavepoint<Handle>(

@@ -203,7 +203,9 @@ export function expiryOf(target: Target): number | undefined {
 export function observeTransaction({ id }: Target, observer: PrismaObserver): () => void {
   const { observers } = sharedState();
   observers.set(id, observer);
-  return () => void (observers.get(id) === observer && observers.delete(id));
+  return () => {
+    if (observers.get(id) === observer) observers.delete(id);
+  };
 }
 
 /** An interactive transaction that `work` starts gets its connection from `offer`. */
