@@ -122,7 +122,8 @@ eachProvider([postgresJs], (t) => {
       schema: options.split("=")[1],
       entities: [new EntitySchema({ name: "Item", tableName: "items", properties })],
     });
-    onTestFinished(() => orm.close(true));
+    // MikroORM 7 keeps a connection that it has lost, and then never finishes closing.
+    onTestFinished(() => void orm.close(true));
     return defineProvider({
       transaction: (body) => orm.em.fork().transactional(body),
       execute: (em, text) => em.execute(text),

@@ -29,15 +29,16 @@ function connectMikroOrm({ connection: { database, options, ...address } }, max)
     id: { type: "number", primary: true, autoincrement: false },
     n: { type: "number", version: true },
   };
+  const isOnKnex = "initSync" in MikroORM;
   const settings = {
     ...address,
     dbName: database,
     // Version 6 gives these to knex, and version 7 to pg.
-    driverOptions: { connection: { options }, options },
+    driverOptions: isOnKnex ? { connection: { options } } : { options },
     pool: { min: 0, max },
     entities: [new EntitySchema({ name: "Item", tableName: "items", properties })],
   };
-  const orm = MikroORM.initSync?.(settings) ?? new MikroORM(settings);
+  const orm = isOnKnex ? MikroORM.initSync(settings) : new MikroORM(settings);
   const client = {
     root: orm.em,
     own: (body) => orm.em.fork().transactional(body),
