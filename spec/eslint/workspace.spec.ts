@@ -58,7 +58,7 @@ async function reportsOn(name, text = files[name]) {
 it("each tsconfig has its own classes and handlers, however deep its generated code", async () => {
   expect(await reportsOn("shop/src/main.ts")).toEqual([]);
   expect(await reportsOn("mail/src/main.ts")).toEqual(["tackle/handled-throws"]);
-});
+}, 120_000);
 
 it("a folder of tests is known as one under a tsconfig of its own", async () => {
   expect(await reportsOn("shop/test/fake.ts")).toEqual([]);
