@@ -21,16 +21,18 @@ await growth("1,000,000 dispatches and failed scopes", () => {
   }
 });
 
-/** The median time to handle the first member of a batch, and to report all the others. */
+/**
+ * The processor time to handle the first member of a batch, and to report all the others. Each size
+ * handles a million members in all, so that both pay their share of garbage collection.
+ */
 function timeBatch(size) {
   const failures = Array.from({ length: size - 1 }, () => new Error("", { cause: new Error() }));
   const batch = new AggregateError([error, ...failures]);
-  const times = Array.from({ length: 9 }, () => {
-    const start = performance.now();
-    handlers.handle(batch);
-    return performance.now() - start;
-  });
-  return times.sort((a, b) => a - b)[4];
+  const rounds = 1e6 / size;
+  const start = process.cpuUsage();
+  for (let round = 0; round < rounds; round++) handlers.handle(batch);
+  const { user, system } = process.cpuUsage(start);
+  return (user + system) / 1000 / rounds;
 }
 
 const print = console.error;
