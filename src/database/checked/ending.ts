@@ -159,7 +159,7 @@ async function rollBackToSavepoint(
   if (call.earlyEnd) return { rollback: "too late", failure: call.earlyEnd };
   try {
     const result = await transaction.send("ROLLBACK TO SAVEPOINT");
-    // A library that has nested the savepoint removes it together with its own.
+    // If the library has nested it, its rollback to its native savepoint removes this one too.
     if (transaction.nestedBy === "tackle") await transaction.send("RELEASE SAVEPOINT");
     return { rollback: hasWarning(result) ? "kept writes" : "succeeded" };
   } catch (error) {

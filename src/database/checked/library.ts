@@ -32,7 +32,7 @@ export interface CheckedLibrary<Handle> {
   readonly nestsBy?: string;
   /** Whether one call can be several statements, between which a savepoint could open. */
   readonly hasChains?: boolean;
-  /** The library's own nested transaction, where it needs to know of one. Otherwise `undefined`. */
+  /** Gives the library's native way to nest, if the library must know of each savepoint. */
   nesterOf?(handle: Handle): ((body: HeldCallback) => unknown) | undefined;
   /** The handle of a savepoint that tackle sets itself. By default it is an alias of `outer`. */
   handleInside?(outer: Handle): Handle;

@@ -58,7 +58,7 @@ export const outcomeTable: readonly OutcomeRow[] = [
   // The answer to COMMIT may have been lost, or a hook may have failed after it.
   [{ commit: "failed" }, "unknown"],
 
-  // The rest of such a write autocommits, whatever became of the transaction.
+  // The remaining statements of a stray write autocommit, whatever became of the transaction.
   [{ writes: "strayed" }, "unknown"],
 
   // The savepoint was still there, so nothing had been committed when the library rolled back.

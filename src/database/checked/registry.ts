@@ -4,8 +4,12 @@ import { currentHandleOf } from "../../core/tx/context.js";
 import { sharedMap } from "../nesting/shared-map.js";
 import type { Transaction } from "../nesting/transaction.js";
 
+let registry: WeakMap<object, Transaction> | undefined;
+
 /** Its name must change with the shape of a transaction, as other versions of tackle may share it. */
-const transactions = (): WeakMap<object, Transaction> => sharedMap("checkedTransactions.2");
+function transactions(): WeakMap<object, Transaction> {
+  return (registry ??= sharedMap("checkedTransactions.2"));
+}
 
 export function register(handle: unknown, transaction: Transaction): void {
   if (!isObject(handle)) return;

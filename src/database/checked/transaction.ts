@@ -34,7 +34,7 @@ interface CheckedSession<Handle> {
 interface Opening<Handle> {
   readonly start: Start;
   readonly parent?: CheckedTransaction<Handle>;
-  /** Whether the library knows of the savepoint, as a nested transaction of its own. */
+  /** Whether the library knows of the savepoint, as a native nested transaction. */
   readonly nestedBy?: "the library" | "tackle";
 }
 

@@ -49,6 +49,7 @@ function startOn(prisma: Prisma, { isolationLevel }: TxOptions): Start {
 async function runWatched(start: Start, body: HeldCallback): Promise<unknown> {
   let markEnded: ((value: undefined) => void) | undefined;
   const ended = new Promise<undefined>((resolve) => (markEnded = resolve));
+  // A wrapper that breaks the contract may call back more than once.
   const watches: PrismaWatch[] = [];
 
   async function callback(given: unknown): Promise<unknown> {

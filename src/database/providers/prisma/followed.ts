@@ -62,7 +62,8 @@ function openOn(
   { savepointsOn, checked }: OtherProviders,
 ): Promise<Tx<object>> {
   const isSavepoint = native.transaction !== undefined;
-  // The client's `transactionOptions` may name a level, which Prisma sets after its BEGIN.
+  // Prisma sets a level after its BEGIN. That is wanted only if the client's `transactionOptions`
+  // name it: the engine sets the caller's level itself, and a savepoint cannot have one.
   const takesLevel = !isSavepoint && !options.isolationLevel;
   let client: PgHandle | undefined;
   /** How many transactions the call has opened. A wrapper may open some for itself. */
@@ -70,9 +71,9 @@ function openOn(
 
   const standIn = {
     query(config: { readonly text: string }): unknown {
-      const isSet =
+      const isUnwantedLevel =
         native.isOpening && !takesLevel && config.text.startsWith("SET TRANSACTION ISOLATION");
-      const command = isSet ? Promise.resolve() : native.command(config.text);
+      const command = isUnwantedLevel ? Promise.resolve() : native.command(config.text);
       if (command) return command.then(() => ({ rows: [], fields: [] }));
       return (client ??= new PgHandle(native.begun())).query(config);
     },
@@ -108,7 +109,7 @@ function openOn(
   });
 }
 
-/** One call of Prisma's can be several statements, and each takes many ticks to arrive. */
+/** Waits for the calls that the body did not await. Each statement of one takes many ticks to arrive. */
 async function untilQuiet(transaction: FollowedTransaction): Promise<void> {
   await afterTicks();
   while (hasStatements(transaction)) {

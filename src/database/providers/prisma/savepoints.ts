@@ -32,7 +32,7 @@ export class SavepointStack {
     return (savepoint.popped ??= this.pop(savepoint, action));
   }
 
-  /** Prisma's own ROLLBACK would otherwise end one of these, and leave the transaction open. */
+  /** Empties the stack. Prisma's rollback would end only the top savepoint, and leave the transaction open. */
   async unwind(): Promise<void> {
     while (this.stacked.pop()) await popSavepoint(this.native, "rollback").catch(ignore);
   }

@@ -7,7 +7,7 @@ import type { CommitStatement } from "../../checked/engine.js";
 import { failureOf } from "../../nesting/failure.js";
 import { expiryOf, observeTransaction, type PrismaObserver, targetOf } from "./internals.js";
 
-/** Prisma's own timer starts a little before tackle hears of it, so its expiry is taken to be this much earlier. */
+/** Prisma starts its timer a little before tackle hears of it, so the limit may pass this much earlier. */
 const expirySkewMilliseconds = 20;
 
 const readActions = /^(find|count$|aggregate$|groupBy$)/;
