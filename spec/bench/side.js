@@ -45,8 +45,8 @@ export async function transactionOf({ way, contender, database, statements }, cl
 export async function compareWays(ways, { contender, database, store: { config } }, statements) {
   const children = ways.map(() => fork(import.meta.filename));
   const ask = async (child, message) => child.send(message) && (await once(child, "message"))[0];
-  for (const [index, way] of ways.entries())
-    await ask(children[index], { way, name: contender.name, database, config, statements });
+  const settings = { name: contender.name, database, config, statements };
+  await Promise.all(ways.map((way, index) => ask(children[index], { ...settings, way })));
   const times = await alternate(children.map((child) => () => ask(child, "run")));
   await Promise.all(children.map((child) => once(child.disconnect() ?? child, "exit")));
   return times;
