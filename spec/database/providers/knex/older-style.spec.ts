@@ -1,10 +1,15 @@
 // In knex's older style, the body ends its transaction by calling tx.commit or tx.rollback.
 import { setTimeout as sleep } from "node:timers/promises";
-import { InvalidParameterError, TxAbortedError, TxPartialCommitError, withTx } from "tackle";
+import {
+  findError,
+  InvalidParameterError,
+  TxAbortedError,
+  TxPartialCommitError,
+  withTx,
+} from "tackle";
 import { ambient } from "tackle/ambient";
 import { useKnex } from "tackle/knex";
 import { uniqueViolation } from "tackle/sql";
-import { findError } from "tackle";
 import { describe, expect, it, vi } from "vitest";
 import { add, eachDatabase } from "../../../support/each-database.js";
 import { deferred, ignore, never, observe, rejectionOf } from "../../../support/helpers.js";

@@ -12,7 +12,7 @@ import type { Tx } from "../../../core/tx/tx-types.js";
 import { type Answer, type FollowedTransaction, followedTx } from "../../followed/engine.js";
 import { failureOf, ignore } from "../../nesting/failure.js";
 import type { EngineTxInternals } from "../../nesting/links.js";
-import { watchEndingReads } from "./internals.js";
+import { watchEndingReads } from "./older-style.js";
 import type { KnexClient } from "./private-types.js";
 
 /** Settles knex's promise for a transaction. It returns whether a caller will get this result. */

@@ -1,13 +1,13 @@
 // Every use of knex's private members, and the check that they are there. They were read in knex 3.3,
-// and the specs also run on 3.0.1. The other files change knex's objects through this one, and
-// these are all the changes, besides knex's marks on a connection:
+// and the specs also run on 3.0.1. Besides setting knex's marks on a connection, the provider
+// changes these members of knex's objects, and no others:
 //
 // | Object                       | Members                                                           |
 // | ---------------------------- | ----------------------------------------------------------------- |
 // | a native transaction         | its steps but `begin`, and `_evaluateContainer`                   |
 // | the client of a handle       | `query`, `stream`, `cancelQuery`, `transaction`, two symbols      |
 // | a handle, and its context    | `parentTransaction`, `batchInsert`                                |
-// | a handle, as its body starts | `commit`, `rollback`                                              |
+// | a handle, as its body starts | `commit`, `rollback`: see older-style.ts                          |
 // | a query that waits its turn  | `bindings`, which become a copy                                   |
 // | a stream, under `ambient`    | `emit`, `_transform`                                              |
 import type { Readable } from "node:stream";
@@ -24,7 +24,6 @@ import type {
   KnexTransaction,
 } from "./private-types.js";
 
-const endingNames = ["commit", "rollback"] as const;
 const stepNames = ["begin", "commit", "rollback", "savepoint", "release", "rollbackTo"];
 const beforeBegin = [...stepNames, "query", "acquireConnection", "_promise", "_lastChild"];
 const onceBegun = [...beforeBegin, "_resolver", "_rejecter", "trxClient"];
@@ -149,46 +148,6 @@ export function outerStandIn(
 ): Pick<KnexTransaction, "_lastChild"> {
   const outer = { _lastChild: turn, isCompleted, transactor };
   return outer;
-}
-
-/**
- * Calls `body`, and tells whether that read the handle's `commit` or `rollback` before it returned.
- * The two are getters until the first use of either, or the return.
- */
-export function watchEndingReads(
-  handle: Knex.Transaction,
-  body: () => unknown,
-): { readonly returned: unknown; readonly hasTakenEnding: boolean } {
-  const methods = { commit: read(handle, "commit"), rollback: read(handle, "rollback") };
-  let hasTakenEnding = false;
-  let isWatching = true;
-
-  function stopWatching(): void {
-    if (!isWatching) return;
-    isWatching = false;
-    for (const name of endingNames) {
-      Reflect.defineProperty(handle, name, { value: methods[name], writable: true });
-    }
-  }
-
-  for (const name of endingNames) {
-    const get = (): unknown => {
-      hasTakenEnding = true;
-      stopWatching();
-      return methods[name];
-    };
-    const set = (method: unknown): void => {
-      methods[name] = method;
-      stopWatching();
-    };
-    Reflect.defineProperty(handle, name, { get, set, configurable: true });
-  }
-  try {
-    const returned = body();
-    return { returned, hasTakenEnding };
-  } finally {
-    stopWatching();
-  }
 }
 
 /** Names the transaction in knex's events for the connection's next statements. */
