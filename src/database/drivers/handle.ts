@@ -1,4 +1,4 @@
-// What the handles of pg and mysql2 share: each passes for the driver's own connection.
+// What the handles of pg and mysql2 share: each passes for the driver's native connection.
 import type { EventEmitter } from "node:events";
 import { isObject, read } from "../../core/errors/inspect.js";
 import { bindCallback, type FollowedTransaction, transactionKey } from "../followed/engine.js";

@@ -12,7 +12,7 @@ import { isPgPool } from "./pg/pool.js";
  * pass one that does the same, and a program may make a store for each request.
  */
 export function onSocket(given: unknown, listener: (socket: unknown) => void): void {
-  const pool = (callbackPoolOf(given) ?? given) as EventEmitter;
+  const pool = (callbackPoolOf(given) ?? given) as Pick<EventEmitter, "on">;
   const event = connectEventOf(pool);
   const watched = sharedMap<true>("watchedPools");
   if (!event || watched.has(pool)) return;

@@ -100,7 +100,11 @@ eachDatabase((t) => {
 
   describe.each(Object.entries(ways))("under %s", (_way, run) => {
     it("any other body that returns no promise is committed, with its value", async () => {
-      expect(await run((tx) => void add(tx, 1).then(ignore) ?? 7)).toBe(7);
+      const body = (tx) => {
+        add(tx, 1).then(ignore);
+        return 7;
+      };
+      expect(await run(body)).toBe(7);
       expect(await t.stored()).toEqual([1]);
     });
 

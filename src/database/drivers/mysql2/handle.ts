@@ -129,8 +129,9 @@ function run(
 function send(handle: DriverHandle, name: "query" | "execute", args: unknown[]): Promise<unknown> {
   const promised = promisedOf(handle);
   const [query, values] = args;
-  if (!isNativeMethod(promised[name]) || typeof values === "function")
+  if (!isNativeMethod(promised[name]) || typeof values === "function") {
     return promised[name](...args);
+  }
   const connection = connectionOf(handle) as Record<typeof name, Method>;
   return new Promise((resolve, reject) => {
     const done = (error: unknown, rows: unknown, fields: unknown): void =>

@@ -51,7 +51,7 @@ export function beginOnDrizzle(
   });
 }
 
-/** The engine must know which savepoint a statement comes from, so each gets its own stand-in. */
+/** The engine must know which savepoint a statement comes from, so each gets a stand-in. */
 export function nestOnDrizzle(
   outer: DrizzleHandle,
   savepoint: FollowedTransaction,

@@ -23,7 +23,7 @@ export const optionsKey = Symbol.for("tackle.options");
 interface SavepointOrigin {
   readonly parent: FollowedTransaction;
   readonly handle: Knex.Transaction | undefined;
-  /** Whether knex has asked for the savepoint for a job of its own, such as `batchInsert`. */
+  /** Whether knex has asked for the savepoint for an internal job, such as `batchInsert`. */
   readonly isInternal: boolean;
 }
 
@@ -36,8 +36,9 @@ export function followSavepoints(
   override(client, {
     transaction(this: KnexClient, callback: KnexCallback | object, config, outer) {
       const origin = { parent, handle, isInternal: !outer };
-      if (typeof callback === "function")
+      if (typeof callback === "function") {
         return openSavepoint(this, origin, callback as KnexCallback, config);
+      }
       // `db.transaction(config)` with no callback works on the root, so it must work on `store.db`.
       return new Promise((resolve, reject) => {
         openSavepoint(this, origin, resolve, { ...config, ...callback }).then(undefined, reject);

@@ -59,12 +59,7 @@ export function copyOfTransaction<DB>(
   // `withoutPlugins` copies the transaction, and asks the executor for the copy's executor.
   const ofCopy = (): KyselyExecutor =>
     connectionFor ? executorOn(connectionFor, executor) : executor;
-  return catchCall(
-    executor,
-    "withoutPlugins",
-    ofCopy,
-    () => tx.withoutPlugins() as Transaction<DB>,
-  );
+  return catchCall(executor, "withoutPlugins", ofCopy, () => tx.withoutPlugins() as never);
 }
 
 function executorOn(connectionFor: ConnectionFor, executor: KyselyExecutor): KyselyExecutor {
