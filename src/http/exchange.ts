@@ -7,8 +7,8 @@ export type Answer = Problem | Response;
 export type Host = "fastify" | "koa";
 
 /**
- * One failed request, as its framework presents it. The responder returns what one of its ends
- * does. Those with many methods are classes, as a closure for each would slow every error.
+ * One failed request, as its framework presents it. `Responder.respond` returns the result
+ * of `send`, `abort` or `pass`. An exchange with many methods is a class, as closures would be slower.
  */
 export interface Exchange {
   readonly host?: Host;

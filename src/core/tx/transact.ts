@@ -12,7 +12,7 @@ import type { TxBody, TxOptions, TxOutcome, TxProvider } from "./tx-types.js";
 
 export interface Attempt {
   readonly number: number;
-  /** The failure that ended its transaction under the body, if the provider saw one. */
+  /** The error that ended the transaction while the body ran, if the provider saw one. */
   endedBy?: unknown;
   /** Set before the hooks run. It stays undefined if the outcome is unknown or partial. */
   outcome?: TxOutcome;

@@ -25,7 +25,7 @@ interface CheckedSession<Handle> {
   readonly library: CheckedLibrary<Handle>;
   /** The options of the outermost transaction. */
   readonly options: TxOptions;
-  /** Why it can only roll back, as when a savepoint could not be ended in the way its caller was told. */
+  /** Why the whole transaction must roll back, if it must. A savepoint that fails to end is one reason. */
   rollbackOnly?: Failure;
   ambient?: AmbientLink;
 }

@@ -1,6 +1,6 @@
 // What a provider gives the engine: a connection, and the body's statements.
 
-/** The commands that open and end a transaction or a savepoint. */
+/** The statements that open and end a transaction or a savepoint. */
 export type Step = "begin" | "commit" | "rollback" | "savepoint" | "release" | "rollbackTo";
 
 /** How the steps of one transaction or savepoint are sent. By default, straight to the driver. */

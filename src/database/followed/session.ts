@@ -179,7 +179,7 @@ export class Session<Stacked extends StackedTransaction = StackedTransaction> {
   }
 
   /** Waits for a turn. From then on nothing runs or commits, at any depth. */
-  async setRollbackOnly(cause: unknown): Promise<void> {
+  async setAllRollbackOnly(cause: unknown): Promise<void> {
     await this.turns.enter();
     await this.catchUp();
     this.state.apply("rolled back", cause);
@@ -189,7 +189,8 @@ export class Session<Stacked extends StackedTransaction = StackedTransaction> {
   /** Forgets a transaction that has ended, and the savepoints in it. Gives them all. */
   remove(transaction: Stacked): Stacked[] {
     const depth = this.stack.indexOf(transaction);
-    // Such a savepoint became a transaction when DDL ended the adopted one around it, which goes on.
+    // A savepoint becomes a real transaction if DDL commits the adopted one around it. When it ends,
+    // the adopted one's body goes on, with a fresh state.
     const wasPromoted = depth > 0 && transaction.kind === "transaction";
     if (wasPromoted && !this.connection.isClosed) this.state.reset();
     return depth < 0 ? [transaction] : this.stack.splice(depth);

@@ -4,6 +4,7 @@ export type Status =
   | "open"
   /** It can only be rolled back, whole or to a savepoint. */
   | "failed"
+  /** It is rolled back, or nothing but a whole ROLLBACK can follow. */
   | "rolled back"
   | "committed"
   | "unknown";

@@ -102,6 +102,7 @@ export class FollowedTransaction extends Transaction implements StackedTransacti
     (this.commitChecks ??= []).push(check);
   }
 
+  /** Refuses its statements and its commit from now on. A transaction around it is not affected. */
   setRollbackOnly(cause: unknown): void {
     this.gate.close(() => new TxAbortedError(cause));
   }
@@ -262,7 +263,7 @@ export class FollowedTransaction extends Transaction implements StackedTransacti
       const outcome = outer.ended?.outcome;
       if (outcome) return outcome === "committed" ? "rolled back" : outcome;
     }
-    // DDL has committed a transaction that the library began. Bare, the library would not say so either.
+    // DDL has committed this adopted transaction. We report a rollback, as the library alone would.
     if (this.kind === "nothing") return "rolled back";
     return this.engineSession.state.outcomeSince(this.tallyAtBegin);
   }

@@ -75,7 +75,7 @@ export function callBody(
 async function revokeRelease({ kind, ending, engineSession }: FollowedTransaction): Promise<void> {
   if (kind !== "savepoint" || (await ending)?.outcome !== "committed") return;
   const cause = new Error("A savepoint's body failed after it had released the savepoint");
-  await engineSession.setRollbackOnly(cause);
+  await engineSession.setAllRollbackOnly(cause);
 }
 
 function linkSandbox(

@@ -1,4 +1,4 @@
-/** Every wait that tackle cuts short, in milliseconds. */
+/** Every wait that the transaction code cuts short, in milliseconds. */
 export const timeLimits = {
   /** A savepoint waits for an earlier one to end. That never happens if the earlier one is waiting too. */
   savepointTurn: 60_000,

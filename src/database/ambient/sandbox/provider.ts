@@ -21,7 +21,7 @@ import { bindToCaller } from "../places.js";
 import { type SandboxDialect, sandboxDialects } from "./dialects.js";
 import { SandboxLine } from "./line.js";
 
-/** On a real root, `store.db` does not follow a native transaction. So in a sandbox it must not either. */
+/** A link that keeps `store.db` from following a native transaction, just as it is without a sandbox. */
 const notAmbient: AmbientLink = {
   bind: bindToCaller,
   enter: (_savepoint, _handle, body) => body(),
