@@ -6,8 +6,18 @@
 // The compiler types a body once, for the first overload that it tries, so they go on that one.
 // They are exported only so that a user's declaration file can name them.
 
-/** In a function's result. It captures the expected type, and is `never` as `None` always is. */
-export type ExpectedOfCall<Value, None> = [NoInfer<None>] extends [never] ? never : Promise<Value>;
+/** A function's result. It captures the expected promise, and is `Actual` as `None` is `never`. */
+export type ExpectedOfCall<Actual, Later, None> = [NoInfer<None>] extends [never]
+  ? Actual
+  : Promise<Later>;
 
-/** In a body's result. It passes on the captured type, and no value has it. */
-export type ExpectedOfBody<Value> = Promise<NoInfer<Value>> & { readonly "~expected": never };
+/**
+ * A body's result. Unless a promise is expected it is just `Value`, because a generic call such as
+ * `() => config.get("port")` takes this type for its own.
+ */
+export type ExpectedOfBody<Value, Later> = [Later] extends [never]
+  ? Value
+  : Value | Hint<NoInfer<Later> | Promise<NoInfer<Later>>>;
+
+/** Guides the typing of a literal, and no value has it. */
+type Hint<Type> = Type & { readonly "~expected": never };

@@ -128,9 +128,9 @@ export interface Handlers<Result = unknown, Context = unknown, Covered = never> 
    * ```
    */
   readonly run: (<Value, Later = never, None = never>(
-    body: SyncBody<Value | ExpectedOfBody<Later>>,
+    body: SyncBody<ExpectedOfBody<Value, Later>>,
     ...context: ContextArgument<Context>
-  ) => Value | Result | ExpectedOfCall<Later, None>) &
+  ) => ExpectedOfCall<Value | Result, Later, None>) &
     (<Body>(body: () => Body, ...context: ContextArgument<Context>) => Handled<Body, Result>);
 
   /**
@@ -143,8 +143,8 @@ export interface Handlers<Result = unknown, Context = unknown, Covered = never> 
    * ```
    */
   readonly wrap: <This, Args extends WrappedArguments<Context>, Body, Later = never, None = never>(
-    fn: (this: This, ...args: Args) => Body | ExpectedOfBody<Later>,
-  ) => (this: This, ...args: Args) => Handled<Body, Result> | ExpectedOfCall<Later, None>;
+    fn: (this: This, ...args: Args) => ExpectedOfBody<Body, Later>,
+  ) => (this: This, ...args: Args) => ExpectedOfCall<Handled<Body, Result>, Later, None>;
 
   /**
    * Dispatches a value that is already caught.

@@ -47,8 +47,8 @@ export interface Scope<Context = unknown> extends Disposable, AsyncDisposable {
    * ```
    */
   readonly run: (<Value, Later = never, None = never>(
-    body: SyncBody<Value | ExpectedOfBody<Later>>,
-  ) => Value | undefined | ExpectedOfCall<Later, None>) &
+    body: SyncBody<ExpectedOfBody<Value, Later>>,
+  ) => ExpectedOfCall<Value | undefined, Later, None>) &
     (<Body>(body: () => Body) => ValueOrUndefined<Body> | undefined);
 
   /**

@@ -17,8 +17,8 @@ import { openScope } from "./scope.js";
  * ```
  */
 export function withScope<Body, Later = never, None = never>(
-  body: (scope: Scope) => Body | ExpectedOfBody<Later>,
-): ValueOrUndefined<Body> | ExpectedOfCall<Later, None>;
+  body: (scope: Scope) => ExpectedOfBody<Body, Later>,
+): ExpectedOfCall<ValueOrUndefined<Body>, Later, None>;
 export function withScope(body: (scope: Scope) => unknown): unknown {
   requireFunction("body", body);
   const scope = openScope();

@@ -10,9 +10,9 @@ import { holds } from "../match/walk.js";
 
 /** `propagate` for a body that `sync` has marked. */
 export function propagate<Value, Later = never, None = never>(
-  body: SyncBody<Value | ExpectedOfBody<Later>>,
+  body: SyncBody<ExpectedOfBody<Value, Later>>,
   wrap: (error: Error) => Error,
-): Value | ExpectedOfCall<Later, None>;
+): ExpectedOfCall<Value, Later, None>;
 /**
  * Throws `wrap(error)` in place of what the body threw, and sets its `cause` if `wrap` did not.
  *

@@ -44,10 +44,14 @@ function toResultLater(rules: Rules, promise: unknown, context: unknown): unknow
 }
 
 /** `trap` for a body that `sync` has marked. */
-export function trap<Value, const A extends readonly unknown[], None = never>(
-  body: SyncBody<Value | ExpectedOfBody<Value>>,
+export function trap<Value, const A extends readonly unknown[], Later = never, None = never>(
+  body: SyncBody<ExpectedOfBody<Value, Later>>,
   ...artefacts: Artefacts<A>
-): Result<Value, Present<WithoutAny<MatchOf<A>>>> | ExpectedOfCall<Result<Value, unknown>, None>;
+): ExpectedOfCall<
+  Result<Value, Present<WithoutAny<MatchOf<A>>>>,
+  Result<Value | Later, unknown>,
+  None
+>;
 /**
  * Returns a thrown `Error` as `[error, undefined]`, and a value as `[undefined, value]`.
  * With artefacts it returns their match, typed. It rethrows the rest.
@@ -70,10 +74,10 @@ export function trap(body: () => unknown, ...artefacts: unknown[]): unknown {
 }
 
 /** `guard` for a body that `sync` has marked. */
-export function guard<Value, None = never>(
-  body: SyncBody<Value | ExpectedOfBody<Value>>,
+export function guard<Value, Later = never, None = never>(
+  body: SyncBody<ExpectedOfBody<Value, Later>>,
   context?: unknown,
-): Result<Value> | ExpectedOfCall<Result<Value>, None>;
+): ExpectedOfCall<Result<Value>, Result<Value | Later>, None>;
 /**
  * Like `trap`, but returns any throw. A non-error becomes a `PanicError` with the value as `cause`.
  * The context goes to the `onCaught` observers.
