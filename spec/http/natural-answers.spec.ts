@@ -133,11 +133,23 @@ describe.each(frameworks)("$name", (framework) => {
     else expect([status, body, logged[0].errors]).toEqual([410, "mine", [missing, conflict]]);
   });
 
-  async function survives(name, value) {
+  async function headerAfterError(name, value) {
     const route = ({ setHeader }) => throwing(missing)(setHeader(name, value));
     const handlers = onMissing(() => problem(404));
-    return (await (await listen(await framework.server({ handlers, route })))()).headers.has(name);
+    return (await (await listen(await framework.server({ handlers, route })))()).headers.get(name);
   }
+  const survives = async (name, value) => (await headerAfterError(name, value)) !== null;
+
+  it.each([
+    ["Cache-Control", "private", "private"],
+    ["Cache-Control", "private, max-age=600", "private"],
+    ["Cache-Control", "public, max-age=0, stale-while-revalidate=600", "max-age=0"],
+    ["Cache-Control", "max-age=600, s-maxage=0", "s-maxage=0"],
+    ["Cache-Control", 'private="set-cookie", max-age=60', null],
+    ["CDN-Cache-Control", "max-age=0", "max-age=0"],
+  ])("keeps only what restricts caching in %s: %s", async (name, value, remainder) => {
+    expect(await headerAfterError(name, value)).toBe(remainder);
+  });
 
   it.each([
     ["CDN-Cache-Control", "max-age=600", "no-store"],

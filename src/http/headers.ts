@@ -26,9 +26,23 @@ export function isAbandoned(name: string, value: unknown): boolean {
   return value === undefined;
 }
 
+/**
+ * What must stay of an abandoned header, or `""`. Without its `private` or `max-age=0`, a CDN could
+ * keep one user's 404 and give it to the others.
+ */
+export function remainderOf(name: string, value: unknown): string {
+  if (!aboutCaching.test(name) || !isHeaderName(name)) return "";
+  const isRestriction = (word: string): boolean => /^(private|(max-age|s-maxage)=0)$/i.test(word);
+  return directivesIn(String(value)).filter(isRestriction).join(", ");
+}
+
 /** Only a whole directive counts: `no-cache="set-cookie"` bans one header. nginx's ban is `0`. */
 function bansCaching(value: string): boolean {
-  return value === "0" || value.split(/[\s,;]+/).some((word) => /^no-(cache|store)$/i.test(word));
+  return value === "0" || directivesIn(value).some((word) => /^no-(cache|store)$/i.test(word));
+}
+
+function directivesIn(value: string): string[] {
+  return value.split(/[\s,;]+/);
 }
 
 /** Whether a header is about one connection. HTTP/2 has none of these. */

@@ -3,7 +3,7 @@ import type { StatusCode } from "hono/utils/http-status";
 import { isThenable } from "../../core/match/attempt.js";
 import type { Chain } from "../../core/match/handler-types.js";
 import type { Exchange } from "../exchange.js";
-import { combine, type Header, isAbandoned } from "../headers.js";
+import { combine, type Header, isAbandoned, remainderOf } from "../headers.js";
 import { ownResponse } from "../known-errors.js";
 import { Rendered, toResponse } from "../render.js";
 import { Responder } from "../respond.js";
@@ -114,7 +114,7 @@ function dropResponse(c: Context): void {
   const abandoned = headersSoFar(c).filter(([name, value]) => isAbandoned(name, value));
   replace(c, new Response(null, { status: 500, headers: kept }));
   c.finalized = false;
-  for (const [name] of abandoned) c.header(name, undefined);
+  for (const [name, value] of abandoned) c.header(name, remainderOf(name, value) || undefined);
 }
 
 function sendMerged(c: Context, response: Response): void {

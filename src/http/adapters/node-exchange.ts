@@ -1,7 +1,7 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
 import { read } from "../../core/errors/inspect.js";
 import type { Exchange } from "../exchange.js";
-import { combine, isAbandoned, isForConnection } from "../headers.js";
+import { combine, isAbandoned, isForConnection, remainderOf } from "../headers.js";
 import { Rendered } from "../render.js";
 
 /** Where a framework keeps the headers that are not sent yet. */
@@ -28,7 +28,10 @@ export class NodeExchange implements Exchange {
     const earlier = store.getHeaders();
     for (const name of Object.keys(earlier)) {
       const isRefused = isOverHttp2 && isForConnection(name);
-      if (isRefused || isAbandoned(name, earlier[name])) store.removeHeader(name);
+      if (!isRefused && !isAbandoned(name, earlier[name])) continue;
+      store.removeHeader(name);
+      const remainder = remainderOf(name, earlier[name]);
+      if (remainder) store.setHeader(name, remainder);
     }
     // A handler that sends only a body must not send it as a success.
     res.statusCode = 500;
