@@ -116,6 +116,10 @@ describe.each([
     expect(await send(() => problem(409))).toEqual({ ...failure, status: 409 });
   });
 
+  it("treats a returned error as a thrown one", async () => {
+    expect(await send(() => new NotFound())).toEqual({ ...failure, status: 404, handled: 1 });
+  });
+
   it("commits a result that only looks like a problem", async () => {
     const { status, stored } = await send(() => ({ status: 409, members: [], headers: {} }));
     expect([status < 300, stored]).toEqual([true, [1]]);
