@@ -3,7 +3,7 @@ import { failuresBeside, noFailures } from "../core/match/beside.js";
 import { handle } from "../core/match/dispatch.js";
 import { isError } from "../core/match/instance.js";
 import { report } from "../core/match/observers.js";
-import { printFailures } from "../core/match/print.js";
+import { printError, printFailures } from "../core/match/print.js";
 import { type Found, type Rules, search } from "../core/match/search.js";
 import { holds } from "../core/match/walk.js";
 import type { Answer, Exchange, FailedRequest } from "./exchange.js";
@@ -229,7 +229,7 @@ export class Responder<Context> {
 }
 
 function print(error: unknown): void {
-  console.error("tackle: a request failed:", error);
+  printError("tackle: a request failed:", error);
 }
 
 /**

@@ -1,6 +1,7 @@
 import { requireFunction } from "../errors/invalid-parameter-error.js";
 import { attempt, same } from "./attempt.js";
 import { disposeKey } from "./dispose-keys.js";
+import { printError } from "./print.js";
 
 /** An error that the library stopped. */
 export interface Caught {
@@ -65,5 +66,5 @@ export function report(thrown: unknown, match: unknown, context?: unknown): void
 /** Reports an error that has no caller left to go to: to the observers, or else to the console. */
 export function reportStray(source: string, thrown: unknown): void {
   if (isObserved()) report(thrown, thrown);
-  else console.error(`tackle: ${source} failed:`, thrown);
+  else printError(`tackle: ${source} failed:`, thrown);
 }

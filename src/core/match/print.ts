@@ -1,4 +1,5 @@
 import { read, show } from "../errors/inspect.js";
+import { failuresIn, heldBy } from "./walk.js";
 
 /** How many failures of one batch reach the console. */
 const mostPrinted = 10;
@@ -10,13 +11,29 @@ export function printFailures(failures: readonly unknown[]): void {
   const unprinted = failures.length - mostPrinted;
   for (const failure of unprinted > 0 ? sampleOf(failures) : failures) {
     try {
-      console.error(heading, failure);
+      printError(heading, failure);
     } catch {
       // The console throws for a value whose getter or `inspect` does.
       console.error(heading, show(failure));
     }
   }
   if (unprinted > 0) console.error(`tackle: and ${unprinted} more; use onCaught() to see them`);
+}
+
+/** Prints an error, and after it the failures that the console would leave out. */
+export function printError(intro: string, error: unknown): void {
+  const hidden = [error, ...heldBy(error)]
+    .filter(hidesFailures)
+    .flatMap((holder) => [...(failuresIn(holder) ?? [])])
+    .filter((failure) => !hidesFailures(failure));
+  console.error(intro, error, ...hidden.slice(0, mostPrinted));
+}
+
+/** Node prints a native `SuppressedError`, which `using` throws, without either of its errors. */
+function hidesFailures(error: unknown): boolean {
+  return (
+    read(error, "name") === "SuppressedError" && !Object.keys(error as object).includes("error")
+  );
 }
 
 /** Starts with one failure of each class, so that a lone bug shows among a thousand time-outs. */
