@@ -4,6 +4,7 @@ import { describe, expectTypeOf, it } from "vitest";
 
 declare function read<T>(): T;
 declare function readText<T = string>(): T;
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- as many libraries declare it
 declare function readAny<T = any>(): T;
 declare function load<T = string>(): Promise<T>;
 const handlers = tackle(RangeError).with(() => null);
