@@ -184,6 +184,17 @@ eachDatabase((t) => {
     await vi.waitFor(() => expect(heard.map(({ thrown }) => thrown)).toEqual([boom]));
   });
 
+  it("has plain methods once the body has awaited, and for a caller of begin", async () => {
+    await t.run(async (tx) => {
+      await add(tx, 1);
+      expect(Object.getOwnPropertyDescriptor(tx, "commit").value).toBeTypeOf("function");
+    });
+    const tx = await useKnex(t.db).begin({});
+    await add(tx.handle, 2).then(tx.handle.commit);
+    await tx.commit();
+    expect(await t.stored()).toEqual([1, 2]);
+  });
+
   it("does not also report a late error that the body throws", async () => {
     const heard = observe();
     const running = t.run(async (tx) => {

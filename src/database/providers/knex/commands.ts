@@ -62,7 +62,12 @@ export function commandsOf(
   function step(name: Step): Promise<unknown> {
     return new Promise((resolve, reject) => {
       hasFailed = hasCommitted = false;
-      const succeed = (): void => resolve(response);
+      let hasSucceeded = false;
+      // knex settles some steps and not others. Resolving twice would take V8's slow path.
+      const succeed = (): void => {
+        if (!hasSucceeded) resolve(response);
+        hasSucceeded = true;
+      };
       const fail = (error: unknown): void =>
         reject(error ?? new Error(`The ${name} got no answer`));
       catchSettling(native, succeed, fail);

@@ -3,6 +3,7 @@ import type { Answer, FollowedTransaction } from "../../followed/engine.js";
 import { ignore } from "../../nesting/failure.js";
 import { Endings, resultOfRollback } from "./endings.js";
 import { inherited } from "./internals.js";
+import { startWatch } from "./older-style.js";
 import type {
   KnexClient,
   KnexConfig,
@@ -69,10 +70,12 @@ export function addEndings(
     settle(result);
     return false;
   });
-  Object.assign(handle, {
-    executionPromise,
+  startWatch(handle, {
     commit: (value: unknown) => endings.commit(value),
     rollback: (error: unknown) => endings.rollback(error, resultOfRollback(error)),
+  });
+  Object.assign(handle, {
+    executionPromise,
     savepoint: (callback: never, options: never) => handle.transaction(callback, options),
     isCompleted: () => transaction.isEnding,
   });

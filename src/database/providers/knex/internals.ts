@@ -7,7 +7,7 @@
 // | a native transaction         | its steps but `begin`, and `_evaluateContainer`                   |
 // | the client of a handle       | `query`, `stream`, `cancelQuery`, `transaction`, two symbols      |
 // | a handle, and its context    | `parentTransaction`, `batchInsert`                                |
-// | a handle, as its body starts | `commit`, `rollback`: see older-style.ts                          |
+// | a handle, as its body starts | `commit`, `rollback`, a symbol: see older-style.ts                |
 // | a query that waits its turn  | `bindings`, which become a copy                                   |
 // | a stream, under `ambient`    | `emit`, `_transform`                                              |
 import type { Readable } from "node:stream";

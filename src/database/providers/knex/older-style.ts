@@ -1,63 +1,80 @@
 // knex waits for a callback that returns no promise until that calls `commit` or `rollback`, but
-// `withTx` commits such a body. The two kinds differ only in whether they take those methods.
+// `withTx` commits such a body. The two kinds differ only in whether they take those methods. So
+// the methods are accessors until their first use, or until the body has returned or awaited.
 import type { Knex } from "knex";
 import { read } from "../../../core/errors/inspect.js";
 
-type EndingName = "commit" | "rollback";
+type EndingMethods = Record<"commit" | "rollback", unknown>;
 
 interface EndingWatch {
   readonly handle: Knex.Transaction;
-  readonly methods: Record<EndingName, unknown>;
+  readonly methods: EndingMethods;
+  isOver: boolean;
   hasTakenEnding: boolean;
 }
 
-/** The watch on the body that is running synchronously. There is only one, as beginning is async. */
-let watch: EndingWatch | undefined;
+const watchKey = Symbol("watch");
+
+interface Watched {
+  [watchKey]: EndingWatch;
+}
+
+/** All handles share these. V8 keeps an accessor, and all that it holds, until a full garbage collection. */
+export const endingAccessors = { commit: accessorFor("commit"), rollback: accessorFor("rollback") };
+
+/** Gives its two methods to a handle that has `endingAccessors`, or inherits them. */
+export function startWatch(handle: Knex.Transaction, methods: EndingMethods): EndingWatch {
+  const watch = { handle, methods, isOver: false, hasTakenEnding: false };
+  return ((handle as unknown as Watched)[watchKey] = watch);
+}
 
 /** Calls `body`, and tells whether that read the handle's `commit` or `rollback` before it returned. */
 export function watchEndingReads(
   handle: Knex.Transaction,
   body: () => unknown,
 ): { readonly returned: unknown; readonly hasTakenEnding: boolean } {
-  const methods = { commit: read(handle, "commit"), rollback: read(handle, "rollback") };
-  const started: EndingWatch = { handle, methods, hasTakenEnding: false };
-  watch = started;
-  Reflect.defineProperty(handle, "commit", commitAccessor);
-  Reflect.defineProperty(handle, "rollback", rollbackAccessor);
+  const started = (handle as Partial<Watched>)[watchKey];
+  const watch = started && !started.isOver ? started : watchPlainMethods(handle);
   try {
     const returned = body();
-    return { returned, hasTakenEnding: started.hasTakenEnding };
+    return { returned, hasTakenEnding: watch.hasTakenEnding };
   } finally {
-    stopWatching();
+    stopWatch(watch);
   }
 }
 
-/** Makes the two plain methods again, which spies and stubs expect. */
-function stopWatching(): void {
-  if (!watch) return;
-  const { handle, methods } = watch;
-  watch = undefined;
-  Reflect.defineProperty(handle, "commit", { value: methods.commit, writable: true });
-  Reflect.defineProperty(handle, "rollback", { value: methods.rollback, writable: true });
+/** For a handle that knex has built. Redefining a property is slow, so tackle's inherit the accessors. */
+function watchPlainMethods(handle: Knex.Transaction): EndingWatch {
+  const methods = { commit: read(handle, "commit"), rollback: read(handle, "rollback") };
+  Object.defineProperties(handle, endingAccessors);
+  return startWatch(handle, methods);
 }
 
-// All handles share these. V8 keeps an accessor, and all that it holds, until a full garbage collection.
-const commitAccessor = accessorFor("commit");
-const rollbackAccessor = accessorFor("rollback");
+/** Makes the two plain methods, which spies and stubs expect. */
+function stopWatch(watch: EndingWatch): void {
+  if (watch.isOver) return;
+  watch.isOver = true;
+  Reflect.defineProperty(watch.handle, "commit", plainProperty(watch.methods.commit));
+  Reflect.defineProperty(watch.handle, "rollback", plainProperty(watch.methods.rollback));
+}
 
-function accessorFor(name: EndingName): PropertyDescriptor {
+function plainProperty(value: unknown): PropertyDescriptor {
+  return { value, writable: true, enumerable: true, configurable: true };
+}
+
+function accessorFor(name: keyof EndingMethods): PropertyDescriptor {
   return {
     configurable: true,
-    get(): unknown {
-      if (!watch) return undefined;
-      const { methods } = watch;
+    get(this: Watched): unknown {
+      const watch = this[watchKey];
       watch.hasTakenEnding = true;
-      stopWatching();
-      return methods[name];
+      stopWatch(watch);
+      return watch.methods[name];
     },
-    set(method: unknown): void {
-      if (watch) watch.methods[name] = method;
-      stopWatching();
+    set(this: Watched, method: unknown): void {
+      const watch = this[watchKey];
+      watch.methods[name] = method;
+      stopWatch(watch);
     },
   };
 }

@@ -13,6 +13,7 @@ import {
   openOnContext,
   override,
 } from "./internals.js";
+import { endingAccessors } from "./older-style.js";
 import type { KnexCallback, KnexClient, KnexContext, KnexTransaction } from "./private-types.js";
 
 export interface Template {
@@ -26,8 +27,6 @@ const templates = new WeakMap<object, Template>();
 /** The members that differ between handles. The template has them as blanks, so that setting one is quick. */
 const perHandleKeys = [
   "context",
-  "commit",
-  "rollback",
   "savepoint",
   "isCompleted",
   "executionPromise",
@@ -63,7 +62,10 @@ export async function createTemplate(native: KnexTransaction): Promise<Template>
   const descriptors: PropertyDescriptorMap = Object.getOwnPropertyDescriptors(handle);
   for (const key of perHandleKeys) descriptors[key] = { value: undefined, writable: true };
   const template = {
-    handle: Object.create(laterExtensions(client), descriptors) as object,
+    handle: Object.create(laterExtensions(client), {
+      ...descriptors,
+      ...endingAccessors,
+    }) as object,
     context: { ...contextBehind(handle), transaction: openOnContext },
   };
   templates.set(keyOf(client), template);
