@@ -67,10 +67,19 @@ describe("a list of artefacts", () => {
   it("gives an error that is not any, and a result that narrows", () => {
     const [error, value] = trap(Date.now, ...list);
     expectTypeOf(error).not.toBeAny();
-    // @ts-expect-error the list may match a value that has no message
-    void error?.message;
+    // @ts-expect-error it is an object
+    void (error satisfies string | undefined);
     if (!error) expectTypeOf(value).toBeNumber();
     if (error instanceof RangeError) expectTypeOf(error.message).toBeString();
+  });
+
+  it("gives an error that can be used as it could when it was any", () => {
+    const result: Result<number> = trap(Date.now, ...list);
+    const [error] = trap(Date.now, ...list);
+    expectTypeOf(result[0]).toEqualTypeOf<Error | undefined>();
+    expectTypeOf(error?.message).toEqualTypeOf<string | undefined>();
+    expectTypeOf(error?.code).toBeAny();
+    expectTypeOf(Promise.resolve(Date.now).then(trap)).resolves.toBeArray();
   });
 
   it("keeps its match in generic code", () => {

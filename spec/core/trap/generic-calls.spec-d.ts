@@ -28,6 +28,13 @@ describe("a body that returns a generic call", () => {
     expectTypeOf(runInScope).toEqualTypeOf<string | undefined>();
   });
 
+  it("takes the promise that its caller is to return", () => {
+    const run = (): Promise<string | null> => handlers.run(() => read());
+    const propagated = (): Promise<string> => propagate(() => read(), same);
+    expectTypeOf(run).returns.resolves.toEqualTypeOf<string | null>();
+    expectTypeOf(propagated).returns.resolves.toBeString();
+  });
+
   it("can be destructured", () => {
     const [, unknown] = trap(() => read());
     const [, any] = trap(() => readAny());

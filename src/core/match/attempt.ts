@@ -1,4 +1,5 @@
 import { isObject } from "../errors/inspect.js";
+import type { Hint } from "./expected-types.js";
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return isObject(value) && typeof value.then === "function";
@@ -39,7 +40,7 @@ export type Returned<
   ? Sync
   : [Body] extends [never]
     ? Sync
-    : [Body] extends [PromiseLike<unknown>]
+    : [Body] extends [PromiseLike<unknown> | Hint<unknown>]
       ? Promise<Async>
       : [Extract<Body, PromiseLike<unknown>>] extends [never]
         ? Sync

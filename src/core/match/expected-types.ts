@@ -19,5 +19,5 @@ export type ExpectedOfBody<Value, Later> = [Later] extends [never]
   ? Value
   : Value | Hint<NoInfer<Later> | Promise<NoInfer<Later>>>;
 
-/** Guides the typing of a literal, and no value has it. */
-type Hint<Type> = Type & { readonly "~expected": never };
+/** Guides the typing of a literal. No value has it, so `Returned` ignores it in a body's type. */
+export type Hint<Type> = Type & { readonly "~expected": never };

@@ -15,11 +15,14 @@ export type Trapped<Body, Failure = Error> = Returned<Body, Result<Awaited<Body>
 export type Present<Match> = NonNullable<Match> & (unknown extends Match ? Object : unknown);
 
 /**
- * A list of type `Artefact[]` matches `any`, and a `Result` with that error does not narrow.
- * `Extract` gives `Object` for it, and lets generic code see that both branches are a `Match`.
+ * A list of type `Artefact[]` matches `any`, and a `Result` with that error does not narrow. This
+ * gives an `Error` for it whose other members can still be read, so that code which was written
+ * against `any` compiles. `Extract` lets generic code see that both branches are a `Match`.
  */
-// eslint-disable-next-line @typescript-eslint/no-wrapper-object-types -- as in `Present`
-export type WithoutAny<Match> = 0 extends 1 & Match ? Extract<Object, Match> : Match;
+export type WithoutAny<Match> = 0 extends 1 & Match
+  ? // eslint-disable-next-line @typescript-eslint/no-explicit-any -- see above
+    Extract<Error & Record<string, any>, Match>
+  : Match;
 
 /** Any error-first tuple, with any number of values. */
 export type ErrorFirst = readonly [error: unknown, ...values: unknown[]];
