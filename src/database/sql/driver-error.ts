@@ -72,7 +72,9 @@ function fromPrismaAdapter(source: unknown, originalCode: string, message: strin
 function unwrap(value: unknown): unknown {
   const objection = read(value, "nativeError");
   if (objection) return objection;
-  if (text(value, "name")?.startsWith("Sequelize")) return unwrapSequelize(value) ?? value;
+  const name = text(value, "name");
+  if (name === "QueryFailedError") return read(value, "driverError") ?? value; // TypeORM
+  if (name?.startsWith("Sequelize")) return unwrapSequelize(value) ?? value;
   const prisma = read(read(read(value, "meta"), "driverAdapterError"), "cause");
   return read(prisma, "originalCode") ? prisma : value;
 }
