@@ -8,6 +8,8 @@ import { named } from "../../support/libraries.js";
 const add = (id, n) => `update items set n = n + ${n} where id = ${id}`;
 const lock = (id) => `select n into balance from items where id = ${id} for update`;
 const swallow = (sql) => `begin declare continue handler for sqlexception begin end; ${sql}; end`;
+const lockInCondition = (ids) =>
+  `if (select sum(n) from items where id in (${ids}) for update) > 0 then set balance = 0; end if`;
 
 /** Each holds row 1 and then asks for row 2, which the rival holds. */
 const procedures = {
@@ -19,11 +21,25 @@ const procedures = {
     add(2, 5),
   ],
   // Here only the counters can prove that the deadlock was the first error.
-  has_a_handler: ["declare continue handler for not found begin end", add(1, -5), add(2, 5)],
+  has_a_handler: ["declare continue handler for 1062 begin end", add(1, -5), add(2, 5)],
+  expects_no_row: [
+    "declare continue handler for not found begin end",
+    lock(1),
+    add(1, -5),
+    add(2, 5),
+  ],
   locks_late: [add(1, -5), lock(2), add(2, 5)],
   writes_on: [lock(1), swallow(add(2, 5)), add(3, 7), add(2, 5)],
   reads_and_writes_on: [lock(1), swallow(lock(2)), add(3, 7), add(2, 5)],
   calls_another: ["call reads_and_writes_on()"],
+  // The server counts no statement for a query in a condition or an assignment.
+  tests_and_writes: [swallow(lockInCondition("1, 2")), add(3, 7)],
+  assigns_and_writes: [
+    swallow("set balance = (select sum(n) from items where id in (1, 2) for update)"),
+    add(3, 7),
+  ],
+  tests_and_loses_again: [swallow(lockInCondition("1, 2")), add(3, 7), add("4 or id = 5", 1)],
+  calls_one_that_tests: ["call tests_and_loses_again()"],
 };
 
 eachProvider(named("mysql2"), (t) => {
@@ -37,19 +53,24 @@ eachProvider(named("mysql2"), (t) => {
     }
   });
 
-  beforeEach(() => t.other("items").insert([{ id: 1 }, { id: 2 }, { id: 3 }]));
+  beforeEach(() => t.other("items").insert([1, 2, 3, 4, 5].map((id) => ({ id }))));
 
-  /** Makes the first attempt's CALL the victim of a deadlock. The rival stays until that CALL ends. */
-  async function callAgainstRival(name, before = []) {
+  /**
+   * Makes the first attempt's CALL the victim of a deadlock over each `contested` row. The rival
+   * stays until that CALL ends.
+   */
+  async function callAgainstRival(name, before = [], contested = [1]) {
     const rival = await t.other.transaction();
     // InnoDB spares whoever has written more.
     await rival("items").insert(Array.from({ length: 50 }, (_, index) => ({ id: 100 + index })));
-    await rival.raw(add(2, 1));
+    for (const id of contested) await rival.raw(add(id + 1, 1));
 
-    async function closeCycle() {
-      const unlocked = () => t.other("items").where({ id: 1 }).forUpdate().skipLocked();
-      await vi.waitFor(async () => expect(await unlocked()).toEqual([]), 5000);
-      await rival.raw(add(1, 1));
+    async function closeCycles() {
+      for (const id of contested) {
+        const unlocked = () => t.other("items").where({ id }).forUpdate().skipLocked();
+        await vi.waitFor(async () => expect(await unlocked()).toEqual([]), 5000);
+        await rival.raw(add(id, 1));
+      }
     }
 
     let attempts = 0;
@@ -60,7 +81,7 @@ eachProvider(named("mysql2"), (t) => {
         for (const sql of before) await t.sql(tx, sql);
         const calling = t.sql(tx, `call ${name}()`);
         if (attempt === 1) {
-          await Promise.all([calling.catch(ignore), closeCycle()]).finally(() => rival.rollback());
+          await Promise.all([calling.catch(ignore), closeCycles()]).finally(() => rival.rollback());
         }
         await calling;
       },
@@ -69,7 +90,7 @@ eachProvider(named("mysql2"), (t) => {
     return [error?.name, attempts, await balances()];
   }
 
-  it.each(["transfers", "checks_and_transfers", "has_a_handler", "locks_late"])(
+  it.each(["transfers", "checks_and_transfers", "has_a_handler", "expects_no_row", "locks_late"])(
     "retries the procedure %s after a deadlock",
     async (name) => {
       expect(await callAgainstRival(name)).toEqual([undefined, 2, [-5, 5, 0]]);
@@ -84,6 +105,19 @@ eachProvider(named("mysql2"), (t) => {
     "does not repeat the procedure %s, which swallows a deadlock, writes, and then times out",
     async (name) => {
       const outcome = await callAgainstRival(name, ["set innodb_lock_wait_timeout = 2"]);
+      expect(outcome).toEqual(["TxOutcomeUnknownError", 1, [0, 0, 7]]);
+    },
+  );
+
+  it.each([
+    ["tests_and_writes", [1]],
+    ["assigns_and_writes", [1]],
+    ["tests_and_loses_again", [1, 4]],
+    ["calls_one_that_tests", [1, 4]],
+  ])(
+    "does not repeat the procedure %s, which swallows a deadlock in an expression and then writes",
+    async (name, contested) => {
+      const outcome = await callAgainstRival(name, [], contested);
       expect(outcome).toEqual(["TxOutcomeUnknownError", 1, [0, 0, 7]]);
     },
   );

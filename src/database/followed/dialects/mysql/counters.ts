@@ -70,7 +70,7 @@ export class Activity {
     return isLogDiscarded && isFewRollbacks && statements - successes <= 1;
   }
 
-  /** The script ran a single statement, and the server rolled that back. */
+  /** The counters show a single statement, and one rollback by the server. */
   get isOnlyDeadlock(): boolean {
     const isOne = this.isOneDeadlock || this.isOneLoggedDeadlock;
     const statements = this.writes + this.count(/^Com_(select|set_option|do)$/);
@@ -107,7 +107,7 @@ export class Activity {
    * The effect of a script during which the transaction ended. The counters do not tell in which
    * order things happened, so where the order matters, the effect is unknown.
    */
-  effect({ isOpen, hasFailed, isVictim, hasFailedOnce, autocommits }: ScriptFacts): Effect {
+  effect({ isOpen, hasFailed, isVictim, endedAtRollback, autocommits }: ScriptFacts): Effect {
     if (!this.mayHaveRolledBack && !isVictim) {
       if (hasFailed) return "partial";
       return isOpen ? "chained" : "split";
@@ -117,7 +117,7 @@ export class Activity {
     // The transaction was rolled back. Autocommit has stored whatever the script wrote afterwards.
     if (this.writes === 0) return "rolled back";
     if (!autocommits && !this.hasSet) return "rolled back";
-    return this.isOnlyDeadlock || hasFailedOnce ? "rolled back" : "unknown";
+    return endedAtRollback ? "rolled back" : "unknown";
   }
 }
 
@@ -127,7 +127,7 @@ export interface ScriptFacts {
   readonly hasFailed: boolean;
   /** Whether the script failed with an error for which the server rolls the transaction back. */
   readonly isVictim: boolean;
-  /** Whether that error was its first, so that it cannot have gone on after a rollback. */
-  readonly hasFailedOnce: boolean;
+  /** Whether it is known not to have gone on after the server's rollback. */
+  readonly endedAtRollback: boolean;
   readonly autocommits: boolean;
 }

@@ -7,8 +7,8 @@ import { keepingCounts } from "./diagnostics.js";
 import { type MysqlConnection, rowsOf, warningCountOf } from "./driver.js";
 import { errnos, isRejection, victimErrnos } from "./errors.js";
 import { effectOfRollback, readWarnings } from "./kept-writes.js";
-import { stopsAtFirstError } from "./procedures.js";
-import { hasProcedure, isStepwise, type StatementKind, procedureCalledBy } from "./statements.js";
+import { errorHandlingOf } from "./procedures.js";
+import { hasProcedure, isStepwise, type StatementKind } from "./statements.js";
 import type { ServerStatus } from "./status.js";
 import { Writes } from "./writes.js";
 
@@ -113,20 +113,22 @@ export class Probes {
       autocommits,
       hasFailed: answer.failed,
       isVictim: hasVictimErrno(answer),
-      hasFailedOnce: await this.hasFailedOnce(sql, answer, activity),
+      endedAtRollback: await this.endedAtRollback(sql, answer, activity),
     });
   }
 
-  /** Whether the server rolled a script back at its first error, and the script ended there. */
-  private async hasFailedOnce(sql: string, answer: Answer, activity: Activity): Promise<boolean> {
-    if (!answer.failed || !hasVictimErrno(answer) || activity.imitatesRollback) return false;
-    if (activity.isOneDeadlock) return true;
-    if (mysqlErrno(answer.error) === errnos.deadlock && activity.isOneLoggedDeadlock) return true;
+  /** Whether the server rolled a script back, and the script is known to have run nothing more. */
+  private async endedAtRollback(sql: string, answer: Answer, activity: Activity): Promise<boolean> {
+    const isVictim = hasVictimErrno(answer) && !activity.imitatesRollback;
+    if (isVictim && activity.isOneDeadlock) return true;
+    const isDeadlock = answer.failed && mysqlErrno(answer.error) === errnos.deadlock;
+    const countsAgree = activity.isOnlyDeadlock || (isDeadlock && activity.isOneLoggedDeadlock);
+    if (!isVictim && !countsAgree) return false;
 
-    const procedure = procedureCalledBy(sql, this.status.quoted);
-    const callsOthers = activity.count(/^Com_call_procedure$/) > 1;
-    if (procedure === undefined || callsOthers) return false;
-    return this.unseen(() => stopsAtFirstError(this.connection, procedure));
+    const calls = activity.count(/^Com_call_procedure$/);
+    const script = { sql, quoted: this.status.quoted, calls };
+    const handling = await this.unseen(() => errorHandlingOf(this.connection, script));
+    return handling === "stops" || (countsAgree && handling !== "hides");
   }
 
   private releaseMarker(): Promise<boolean> {

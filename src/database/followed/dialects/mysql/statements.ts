@@ -62,10 +62,9 @@ export function targetsOf(sql: string, quoted: RegExp): WrittenTable[] {
 
 const oneCall = new RegExp(String.raw`^call\s+(${name}(?:\.${name})?)\s*(?:\(|$)`, "i");
 
-/** The procedure's name, if the text is a single CALL. */
-export function procedureCalledBy(sql: string, quoted: RegExp): string | undefined {
-  const [first = "", ...others] = statementsOf(sql, quoted);
-  return others.length === 0 ? oneCall.exec(first)?.[1] : undefined;
+/** The procedures that the text's own CALL statements name. */
+export function proceduresCalledBy(sql: string, quoted: RegExp): string[] {
+  return statementsOf(sql, quoted).flatMap((each) => oneCall.exec(each)?.[1] ?? []);
 }
 
 /** Whether the text runs statements that it does not show, as CALL and EXECUTE do. */
