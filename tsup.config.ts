@@ -2,6 +2,13 @@ import { execFileSync } from "node:child_process";
 import { createRequire } from "node:module";
 import { defineConfig } from "tsup";
 
+const require = createRequire(import.meta.url);
+
+/** tsup itself leaves out only `peerDependencies`. See docs/project/contributing.md for why some are not there. */
+const peers = Object.keys(
+  (require("./package.json") as { peerDependenciesMeta: object }).peerDependenciesMeta,
+);
+
 const entry = {
   index: "src/index.ts",
   sql: "src/database/sql/index.ts",
@@ -24,7 +31,7 @@ const entry = {
 
 /** From source, tsup would run the compiler anew for each entry's folder, and take thrice as long. */
 function emitDeclarations(): Record<string, string> {
-  const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
+  const tsc = require.resolve("typescript/bin/tsc");
   execFileSync(process.execPath, [tsc, "-p", "tsconfig.build.json"], { stdio: "inherit" });
   const declarationOf = (source: string): string => source.replace(/^src(.*)ts$/, ".types$1d.ts");
   return Object.fromEntries(
@@ -39,7 +46,7 @@ export default defineConfig((flags) => ({
   platform: "neutral",
   // Deno, and bundlers that target other runtimes, need the prefix.
   removeNodeProtocol: false,
-  external: ["node:async_hooks"],
+  external: ["node:async_hooks", ...peers],
   clean: true,
   silent: true,
   // Without splitting, each CommonJS entry would hold its own copy of the core.

@@ -28,7 +28,7 @@ const limits = {
 const limitOfChainAlone = 3700;
 
 const root = new URL("../..", import.meta.url);
-const { exports, peerDependencies } = JSON.parse(
+const { exports, peerDependenciesMeta } = JSON.parse(
   readFileSync(new URL("package.json", root), "utf8"),
 );
 
@@ -36,7 +36,7 @@ function check(names, entry, limit) {
   if (!limit) throw new Error(`${entry} has no size limit; add one to spec/package/size.js`);
   const { outputFiles } = buildSync({
     stdin: { contents: `export ${names} from "${entry}"`, resolveDir: fileURLToPath(root) },
-    external: ["node:*", ...Object.keys(peerDependencies)],
+    external: ["node:*", ...Object.keys(peerDependenciesMeta)],
     bundle: true,
     minify: true,
     format: "esm",

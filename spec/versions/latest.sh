@@ -24,7 +24,7 @@ upgrade() {
 }
 
 # The build needs these two as they are. test:linters and test:package run their other versions.
-upgrade . peerDependencies typescript eslint
+upgrade . peerDependenciesMeta typescript eslint
 [[ $scripts != *test:hosts* ]] || upgrade spec/hosts/newest devDependencies
 [[ $scripts != *test:orms* ]] || upgrade spec/orms devDependencies
 

@@ -27,6 +27,11 @@ it("a git install, which gets the development packages, builds nothing native", 
   );
 });
 
+it("names no peer without a range, as npm would resolve that one's peers for every user", () => {
+  const { peerDependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+  assert.ok(!Object.values(peerDependencies).includes("*"));
+});
+
 for (const [index, command] of installCommands.entries()) {
   describe(command, () => {
     let folder;
