@@ -1,6 +1,6 @@
 // The binary log adds rollbacks to the counters by which the engine judges a failed CALL.
 import { trapTx } from "tackle";
-import { beforeAll, beforeEach, expect, it, vi } from "vitest";
+import { beforeAll, beforeEach, expect, it, onTestFinished, vi } from "vitest";
 import { eachProvider } from "../../support/each-provider.js";
 import { ignore } from "../../support/helpers.js";
 import { named } from "../../support/libraries.js";
@@ -121,4 +121,14 @@ eachProvider(named("mysql2"), (t) => {
       expect(outcome).toEqual(["TxOutcomeUnknownError", 1, [0, 0, 7]]);
     },
   );
+
+  it("does not repeat such a procedure either if the user may not read its definition", async () => {
+    const user = t.config.connection.database;
+    await t.other.raw("create user ?@'127.0.0.1'", [user]);
+    onTestFinished(() => t.other.raw("drop user ?@'127.0.0.1'", [user]));
+    await t.other.raw("grant execute, insert on ??.* to ?@'127.0.0.1'", [user, user]);
+    t.connect({ connection: { user, password: "" } });
+    const outcome = await callAgainstRival("tests_and_loses_again", [], [1, 4]);
+    expect(outcome).toEqual(["TxOutcomeUnknownError", 1, [0, 0, 7]]);
+  });
 });

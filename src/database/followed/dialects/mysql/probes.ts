@@ -128,7 +128,7 @@ export class Probes {
     const calls = activity.count(/^Com_call_procedure$/);
     const script = { sql, quoted: this.status.quoted, calls };
     const handling = await this.unseen(() => errorHandlingOf(this.connection, script));
-    return handling === "stops" || (countsAgree && handling !== "hides");
+    return handling === "stops" || (countsAgree && handling === "swallows");
   }
 
   private releaseMarker(): Promise<boolean> {

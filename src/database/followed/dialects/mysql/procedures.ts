@@ -9,9 +9,7 @@ export type ErrorHandling =
   /** It may swallow an error, but only of a statement that the counters show. */
   | "swallows"
   /** It may swallow the error of a query in a condition or an assignment, which no counter shows. */
-  | "hides"
-  /** The server shows a definition only to its definer and to privileged users. */
-  | "unreadable";
+  | "hides";
 
 /** In MariaDB's Oracle mode, a handler starts with EXCEPTION. NOT FOUND alone catches no deadlock. */
 const errorHandler = /handler(?!\s+for\s+not\s+found\s+\w)|exception/i;
@@ -29,7 +27,8 @@ export async function errorHandlingOf(
     // Only one definition is read, and any other procedure could do anything.
     if (procedure === undefined || others.length > 0 || script.calls > 1) return "hides";
     const definition = await definitionOf(connection, procedure);
-    if (definition === undefined) return "unreadable";
+    // The server shows a definition only to its definer and to privileged users.
+    if (definition === undefined) return "hides";
     source += ` ${definition}`;
   }
   if (!errorHandler.test(source)) return "stops";
