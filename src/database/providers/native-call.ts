@@ -53,7 +53,7 @@ export function txOfHeldCall<Handle>(
   };
 }
 
-/** Lets the checked engine's callback stand in the place of a call that is held already. */
+/** Runs the checked engine's callback inside the library's call, which is open already. */
 export async function continueWith<Native>(
   callback: HeldCallback,
   held: HeldCall<Native>,

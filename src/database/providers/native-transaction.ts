@@ -42,8 +42,9 @@ interface Unbegun {
 
 const done = Promise.resolve();
 
+/** tackle's side of one native transaction: it answers the library's commands, and holds its call. */
 export class NativeTransaction {
-  /** Whether the library has asked to roll back. That does not count after an abort, as nobody waits for it. */
+  /** Whether the library has asked to roll back, unless that came after an abort. */
   isRolledBack = false;
 
   private phase: NativePhase = "opening";
@@ -118,7 +119,7 @@ export class NativeTransaction {
     return command === "begin" && this.isOpening && this.transaction ? done : undefined;
   }
 
-  /** Rolls back, and never rejects. `Tx.rollback` gives the verdict, where no library can drop it. */
+  /** Rolls back, and never rejects. `Tx.rollback` gives the outcome, where no library can drop it. */
   rollBack(): Promise<unknown> {
     this.isRolledBack ||= !this.options.signal?.aborted;
     return this.transaction?.rollback(this.failure?.error).catch(ignore) ?? done;
@@ -221,13 +222,13 @@ export class NativeTransaction {
     }
   }
 
-  /** Only the COMMIT after the body is held back. A wrapper may have opened a transaction for itself. */
+  /** Holds back the COMMIT that follows the body. A wrapper's separate transaction commits at once. */
   private async commit(): Promise<void> {
     const transaction = this.begun();
     if (transaction.parent && !transaction.ending) return;
     if (this.phase !== "closing" || transaction.ending) return transaction.commit();
     // A wrapper may be waiting for the connection or its locks, so the delay has a limit, which a
-    // test's fake timers must not stop. `Tx` reports the verdict of such an early COMMIT.
+    // test's fake timers must not stop. `Tx` reports the outcome of such an early COMMIT.
     const end = (): unknown =>
       this.failure ? this.rollBack() : transaction.commit().catch(ignore);
     const timer = realClock.setTimeout(end, timeLimits.wrapperAfterBody);

@@ -28,7 +28,7 @@ export async function adopt(handle: Knex.Transaction): Promise<FollowedTransacti
 }
 
 /** The engine's transaction for a handle that `withTx` has had knex open, with the options in `mode`. */
-export async function adoptForWithTx(
+export async function followForWithTx(
   handle: Knex.Transaction,
   options: TxOptions,
   mode: object,

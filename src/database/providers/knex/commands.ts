@@ -51,7 +51,7 @@ export function commandsOf(
       },
       (error: unknown) => {
         hasFailed = true;
-        // The engine would take the server's error for a rejection of COMMIT.
+        // COMMIT has succeeded. This later error is wrapped, so that the engine does not take it for COMMIT's.
         const late = hasCommitted && new Error("A statement failed after COMMIT", { cause: error });
         settleNative(native, { failed: true, error: late || error });
         throw error;

@@ -22,7 +22,7 @@ export type SettleKnex = (result: Answer) => boolean;
 const endingsKey = Symbol.for("tackle.knex.endings");
 
 /** The `commit` and `rollback` of one transaction's or savepoint's handle. */
-export class Endings {
+export class EndMethods {
   /** What the first call of either has asked for. A rollback with no error counts as no failure. */
   private request: Answer | undefined;
   private onRequest: (request: Answer) => void = ignore;
@@ -75,7 +75,7 @@ export class Endings {
   private async resultOf(handle: Knex.Transaction, body: () => unknown): Promise<unknown> {
     const { returned, hasTakenEnding } = watchEndingReads(handle, body);
     if (hasTakenEnding && !isThenable(returned)) {
-      // `withTx` gives the verdict: it joins the commit or rollback that the body has started.
+      // `withTx` gives the outcome: it joins the commit or rollback that the body has started.
       const request = this.request ?? (await this.untilRequest());
       if (request.failed) throw request.error;
       return request.response;
@@ -118,14 +118,14 @@ export function resultOfRollback(error: unknown): Answer {
   return error === undefined ? { failed: false, response: undefined } : { failed: true, error };
 }
 
-/** The `Tx` of a handle that has `Endings`. `afterEnd` hears of the result that the caller gets. */
+/** The `Tx` of a handle that has `EndMethods`. `afterEnd` hears of the result that the caller gets. */
 export function knexTx(
   transaction: FollowedTransaction,
   handle: Knex.Transaction,
   afterEnd: (result: Answer) => unknown,
 ): WithInternals<Tx<Knex.Transaction>, EngineTxInternals> {
   const tx = followedTx(transaction, handle, afterEnd);
-  const endings = read(handle.client, endingsKey) as Endings;
+  const endings = read(handle.client, endingsKey) as EndMethods;
   const run = (body: () => unknown): unknown => runBody(tx, () => endings.runBody(handle, body));
   return { ...tx, [internalsKey]: { ...tx[internalsKey], run } };
 }

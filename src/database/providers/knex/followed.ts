@@ -8,7 +8,7 @@ import { leaseByCallback } from "../lease-by-callback.js";
 import { adopt } from "./adopt.js";
 import { commandsOf } from "./commands.js";
 import { knexTx } from "./endings.js";
-import { addEndings, buildHandle } from "./handle.js";
+import { addEndMethods, buildHandle } from "./handle.js";
 import { catchSettling, checkClient, isKnexTransaction, offerStart } from "./internals.js";
 import { leaseOf } from "./lease.js";
 import type {
@@ -92,7 +92,7 @@ async function openDirectly(
   const transaction = await beginOn(leaseOf(native.client, connection, commands, release), options);
   followStatements(client, connection, transaction);
   followSavepoints(client, transaction, handle);
-  return knexTx(transaction, handle, addEndings(handle, transaction));
+  return knexTx(transaction, handle, addEndMethods(handle, transaction));
 }
 
 function takeConnection(

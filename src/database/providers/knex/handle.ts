@@ -1,7 +1,7 @@
 import type { Knex } from "knex";
 import type { Answer, FollowedTransaction } from "../../followed/engine.js";
 import { ignore } from "../../nesting/failure.js";
-import { Endings, resultOfRollback } from "./endings.js";
+import { EndMethods, resultOfRollback } from "./endings.js";
 import { inherited } from "./internals.js";
 import { startWatch } from "./older-style.js";
 import type {
@@ -56,7 +56,7 @@ export function buildHandle(
 }
 
 /** Adds `commit`, `rollback` and their like. Returns the way to settle `executionPromise` without them. */
-export function addEndings(
+export function addEndMethods(
   handle: Knex.Transaction,
   transaction: FollowedTransaction,
 ): (result: Answer) => void {
@@ -66,7 +66,7 @@ export function addEndings(
   });
   // The caller gets its result from `withTx`, so nobody need look at this promise.
   executionPromise.catch(ignore);
-  const endings = new Endings(handle.client as KnexClient, transaction, (result) => {
+  const endings = new EndMethods(handle.client as KnexClient, transaction, (result) => {
     settle(result);
     return false;
   });

@@ -5,6 +5,8 @@
 // | Object                       | Members                                                           |
 // | ---------------------------- | ----------------------------------------------------------------- |
 // | a native transaction         | its steps but `begin`, and `_evaluateContainer`                   |
+// |                              | `_resolver`, `_rejecter`, `_completed`, `trxClient`               |
+// |                              | `doNotRejectOnRollback`, `isolationLevel`, `readOnly`             |
 // | the client of a handle       | `query`, `stream`, `cancelQuery`, `transaction`, two symbols      |
 // | a handle, and its context    | `parentTransaction`, `batchInsert`                                |
 // | a handle, as its body starts | `commit`, `rollback`, a symbol: see older-style.ts                |

@@ -85,7 +85,8 @@ function openSavepoint(
 
   function body(inner: Knex.Transaction): unknown {
     const begun = savepoint;
-    // A wrapper that returns a plain promise has hidden knex's savepoint, so the engine sets it again.
+    // A wrapper that returns a plain promise hides knex's transaction object, so its SAVEPOINT went
+    // past the engine. The engine now sends one too.
     if (!begun) return begin(knexTransactionOf(inner)).then(() => untilEnd(inner, body(inner)));
     followSavepoints(inner.client as KnexClient, begun, inner);
     // Older versions of knex leave this out.

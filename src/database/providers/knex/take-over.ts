@@ -1,6 +1,6 @@
 import { TxAbortedError } from "../../../core/errors/tx-errors.js";
 import type { Answer, FollowedTransaction } from "../../followed/engine.js";
-import { Endings } from "./endings.js";
+import { EndMethods } from "./endings.js";
 import { afterRelease, markCompleted, override, settleNative } from "./internals.js";
 import type { KnexConnection, KnexTransaction } from "./private-types.js";
 import { followStatements } from "./statements.js";
@@ -22,7 +22,7 @@ export function takeOver(
     isSettled = true;
     settleNative(native, result);
     if (!caller) return true;
-    // Waiting on a rejected promise would hide that nobody else does.
+    // After a failure the hooks run at once. Waiting on knex's promise would mark its rejection as handled.
     if (!result.failed && !transaction.parent) afterRelease(native, runHooks);
     else runHooks();
     return true;
@@ -41,7 +41,7 @@ export function takeOver(
     return { failed: true, error: new TxAbortedError() };
   }
 
-  const endings = new Endings(native.trxClient, transaction, settle);
+  const endings = new EndMethods(native.trxClient, transaction, settle);
 
   function commit(_connection: KnexConnection, value: unknown): Promise<void> {
     markCompleted(native);

@@ -10,7 +10,7 @@ import type { Tx, TxOptions } from "../../../core/tx/tx-types.js";
 import type { FollowedTransaction } from "../../followed/engine.js";
 import { type Breach, HeldCall } from "../../nesting/held-call.js";
 import type { EngineTxInternals } from "../../nesting/links.js";
-import { adoptForWithTx } from "./adopt.js";
+import { followForWithTx } from "./adopt.js";
 import { knexTx } from "./endings.js";
 import type { KnexCallback } from "./private-types.js";
 
@@ -36,7 +36,7 @@ export function holdTransaction(
 
     const held = new HeldCall<Knex.Transaction>({
       start: (callback) => Promise.resolve(call(callback, takeShortcut)),
-      prepare: async (handle) => (transaction = await adoptForWithTx(handle, options, mode)),
+      prepare: async (handle) => (transaction = await followForWithTx(handle, options, mode)),
       errorFor: (breach) => errorForWrapper(breach, transaction),
     });
     held.opened.then(
@@ -70,7 +70,7 @@ function txUnderWrapper(
     return (held.value = await held.inside(() => runBody(tx, body)));
   }
 
-  /** knex commits when the callback returns. The engine has the verdict, unless the wrapper throws. */
+  /** knex commits when the callback returns. The engine has the outcome, unless the wrapper throws. */
   async function commit(): Promise<void> {
     const hasBodyEndedIt = transaction.ending !== undefined;
     const failure = await held.finish(undefined);
@@ -104,7 +104,7 @@ function txUnderWrapper(
     }
   }
 
-  /** The caller gets the body's error and the engine's verdict. Any other error would be lost. */
+  /** The caller gets the body's error and the engine's outcome. Any other error would be lost. */
   function reportIfNew(error: unknown): void {
     const isKnown = holds(error, thrown) || holds(transaction.ended?.error, error);
     if (!isKnown && isRolledBack(error)) reportStray("a wrapper of db.transaction", error);
