@@ -41,7 +41,8 @@ export function checkProvider(provider: unknown): void {
 export function checkBody(body: unknown): void {
   requireFunction("body", body);
   // Calling a generator function runs none of its code, which would come after the commit.
-  if (/Generator/.test(Object.prototype.toString.call(body))) {
+  const kind = read(body, Symbol.toStringTag);
+  if (kind === "GeneratorFunction" || kind === "AsyncGeneratorFunction") {
     throw invalid(
       "body",
       body,

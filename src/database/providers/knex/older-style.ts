@@ -1,7 +1,7 @@
 // knex waits for a callback that returns no promise until that calls `commit` or `rollback`, but
 // `withTx` commits such a body. So a body that reads one of those two methods, and returns no
-// promise, is taken to end the transaction itself. So
-// the methods are accessors until their first use, or until the body has returned or awaited.
+// promise, is taken to end the transaction itself. To notice that read, the methods are accessors
+// until their first use, or until the body has returned or awaited.
 import type { Knex } from "knex";
 import { read } from "../../../core/errors/inspect.js";
 
