@@ -83,6 +83,22 @@ describe.each([
     expect(await response.json()).toEqual({ message: "email must be an email" });
   });
 
+  it.each([
+    ["an HttpException", { route: throwing(new common.NotFoundException("No such user")) }],
+    ["ValidationPipe", { setUp: (app) => app.useGlobalPipes(new common.ValidationPipe()) }],
+  ])("sends Nest's own body for %s, with the manual's format", async (_source, app) => {
+    const format = ({ status, title, detail, ...others }) => ({
+      statusCode: status,
+      message: detail ?? title,
+      ...others,
+    });
+    async function bodyWith(options) {
+      const request = await listen(await create(app, { options }));
+      return await (await request("/", post("{}"))).json();
+    }
+    expect(await bodyWith({ format })).toEqual(await bodyWith(undefined));
+  });
+
   compare(create, {
     "a bug, behind CORS": { route: bug, setUp: (app) => app.enableCors(), status: 500 },
     "an HttpException": {
