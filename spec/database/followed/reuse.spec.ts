@@ -58,6 +58,13 @@ eachProvider(onServers, (t) => {
     expect(await keepsConnection(body)).toBe(true);
   });
 
+  for (const name of ['"pg_try_advisory_lock"', "pg_try_advisory_lock /* job */ "]) {
+    t.on("PostgreSQL")(`closes it if work was cut short after \`${name}(…)\``, async () => {
+      const sql = `select ${name}(${Math.floor(Math.random() * 1e9)})`;
+      expect(await keepsConnection((tx) => t.sql(tx, sql).then(() => withThrow(tx)))).toBe(false);
+    });
+  }
+
   for (const sql of ["set foreign_key_checks = 0", "select 1 into @a", "select @a := 1"]) {
     t.onMysqlFamily(`closes it if work was cut short after \`${sql}\``, async () => {
       const body = (tx) => t.sql(tx, sql).then(() => withDuplicate(tx));

@@ -4,7 +4,8 @@ import { withoutPreamble } from "./dialects/sql-text.js";
 
 export type SessionChange = "none" | "possible" | "lock";
 
-const sessionLock = /\b(get_lock|release_(all_)?locks?|pg_(try_)?advisory_(un)?lock\w*)\s*\(/i;
+const sessionLock =
+  /\b(get_lock|release_(all_)?locks?|pg_(try_)?advisory_(un)?lock\w*)["`]?\s*(\(|\/\*|--)/i;
 const ordinary =
   /^(select|insert|update|delete|replace|merge|with|values|show|explain|savepoint|release|rollback|commit|set\s+local)\b/i;
 /** A second statement, or an assignment to one of MySQL's user variables. */
