@@ -36,6 +36,12 @@ eachProvider(named("knex"), (t) => {
     expect([await t.stored(), warn.mock.calls]).toEqual([[1], []]);
   });
 
+  it("says nothing of a part of a query that is built on the store", async () => {
+    const [{ db }, warn] = [ambient(t.client.provider), watchWarnings()];
+    await db.transaction((tx) => tx("items").select(db.ref("id"), db.fn.now()));
+    expect(warn).not.toHaveBeenCalled();
+  });
+
   it("leaves a native transaction that ends by its handle as it is", async () => {
     const { db } = ambient(t.client.provider);
     await db.transaction((tx) => void t.add(tx, 1).then(tx.commit, tx.rollback));

@@ -42,7 +42,7 @@ export class NativeCallbacks {
     if (this.#hasWarned) return;
     this.#hasWarned = true;
     console.warn(
-      `tackle: the store was used inside store.db.${run.opener}(…), which it does not follow, so that work stays if the transaction rolls back; ${mendFor(run)}`,
+      `tackle: the store was used inside store.db.${run.opener}(…), which it does not follow, so work that does not use the callback's handle stays if the transaction rolls back; ${mendFor(run)}`,
     );
   }
 

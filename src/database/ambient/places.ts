@@ -49,6 +49,9 @@ export function sandboxEnded(): Error {
 
 const inSandbox = new InSandbox();
 
+/** The members of knex and Kysely that only build a part of a query, as in `db.fn.now()`. */
+const expressionBuilders: readonly unknown[] = ["fn", "ref", "dynamic", "case"];
+
 /** Knows which of a store's transactions the running code is in. */
 export class Places {
   readonly nativeCallbacks = new NativeCallbacks();
@@ -87,7 +90,8 @@ export class Places {
    */
   use(key?: PropertyKey): object | undefined {
     // A symbol is read by tackle or by Node, as in `txContextOf(store.db)`, and starts no work.
-    const open = typeof key === "symbol" ? this.current() : this.currentForWork();
+    const startsNoWork = typeof key === "symbol" || expressionBuilders.includes(key);
+    const open = startsNoWork ? this.current() : this.currentForWork();
     if (open && (key === undefined || key !== this.#nestsBy)) open.uses++;
     return open?.handle;
   }
