@@ -127,7 +127,11 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
     if (!place || !open) return await withTx(store, body, options);
     checkBody(body);
     checkOptions(options);
-    return await joinOpen(place, open, body, options);
+    const run: typeof body = (handle, context) => {
+      const call = (): unknown => body(handle, context);
+      return engine.runJoined ? engine.runJoined(open.handle, call) : call();
+    };
+    return await joinOpen(place, open, run, options);
   }
 
   async function sandbox(): Promise<Sandbox> {

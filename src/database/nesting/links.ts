@@ -9,6 +9,8 @@ export interface EngineProviderInternals extends ProviderInternals {
   onSocket?(listener: (socket: unknown) => void): void;
   /** The name of the handle's method that opens a checked savepoint, if it has one. */
   readonly nestsBy?: string | undefined;
+  /** Calls a body that joins the transaction of `handle`, for a library that must see it run. */
+  runJoined?(handle: object, body: () => unknown): unknown;
 }
 
 /** What an engine's `Tx` offers `ambient`. */

@@ -64,8 +64,10 @@ export function providerOf<Handle, Root>(
   pools: () => readonly unknown[],
   begin: (options: TxOptions) => Promise<Tx<Handle>>,
   savepoints: (handle: Handle) => TxProvider<Handle>,
+  more: EngineProviderInternals = {},
 ): WithInternals<TxProvider<Handle, Root>, EngineProviderInternals> {
   const internals: EngineProviderInternals = {
+    ...more,
     // If `root` is `store.db`, its internals keep a retry in the sandbox where it began.
     ...internalsOf<RootInternals>(root as object),
     onSocket: (listener) => pools().forEach((pool) => onSocket(pool, listener)),

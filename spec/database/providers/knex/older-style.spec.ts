@@ -178,6 +178,34 @@ eachDatabase((t) => {
     });
   });
 
+  it("ends in a sandbox as it does outside one", async () => {
+    const store = ambient(useKnex(t.db));
+    await using _sandbox = await store.sandbox();
+    expect(await store.join(inserting(1, 2))).toBe("done");
+    const error = await rejectionOf(store.join(inserting(3, 3)));
+    expect(findError(error, uniqueViolation)).toBe(error);
+    expect(await store.db("items").pluck("id")).toEqual([1, 2]);
+  });
+
+  it.each([
+    ["at once", ignore],
+    ["after a statement", (tx) => add(tx, 5)],
+  ])("is refused in a body that joins a transaction %s", async (_when, before) => {
+    observe();
+    const store = ambient(useKnex(t.db));
+    const join = () => store.join(inserting(1, 2));
+    const running = store.join((tx) => before(tx)?.then(join) ?? join());
+    await expect(running).rejects.toThrow(/cannot end it with tx.commit/);
+    expect(await t.stored()).toEqual([]);
+  });
+
+  it("may call a body that joins its transaction", async () => {
+    const store = ambient(useKnex(t.db));
+    const both = async (tx) => [await add(tx, 1), await add(tx, 2)].length;
+    const running = store.join((tx) => void store.join(both).then(tx.commit, tx.rollback));
+    expect([await running, await t.stored()]).toEqual([2, [1, 2]]);
+  });
+
   it("reports an error given to a savepoint of tx.transaction after its release", async () => {
     const heard = observe();
     await nativeSavepoint((inner) => inner.commit().then(fail).catch(inner.rollback));

@@ -2,6 +2,7 @@
 // Each savepoint directly inside it passes for a transaction.
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import { TxPartialCommitError } from "../../../core/errors/tx-errors.js";
+import { attempt } from "../../../core/match/attempt.js";
 import { isInstance } from "../../../core/match/instance.js";
 import {
   internalsKey,
@@ -91,14 +92,17 @@ export class SandboxProvider<Handle> implements SandboxLink, TxProvider<Handle> 
     // `retry` asks what ended the transaction. The engine forgets that when it rolls back to a
     // savepoint, so it is noted before then.
     let endedBy: unknown;
+    const onValue = (value: unknown): unknown => {
+      endedBy = internals.endedBy?.();
+      return value;
+    };
+    const onThrow = (thrown: unknown): never => {
+      endedBy = internals.endedBy?.();
+      throw thrown;
+    };
+    // A body that returns no promise must not gain one, as knex tells its older style by that.
     const run = (body: () => unknown): unknown =>
-      runBody(tx, async () => {
-        try {
-          return await body();
-        } finally {
-          endedBy = internals.endedBy?.();
-        }
-      });
+      runBody(tx, () => attempt(body, onValue, onThrow));
     return { ...tx, [internalsKey]: { ...internals, run, endedBy: () => endedBy } };
   }
 

@@ -6,6 +6,7 @@ import type { Tx, TxOptions, TxProvider } from "../../../core/tx/tx-types.js";
 import { providerOf } from "../provide.js";
 import { beginOnKnex, nestOnKnex } from "./followed.js";
 import { poolsOf } from "./lease.js";
+import { refuseOlderStyle } from "./older-style.js";
 
 /**
  * The transaction provider for a knex instance. On a transaction, it gives savepoints.
@@ -27,5 +28,5 @@ export function useKnex(db: Knex): TxProvider<Knex.Transaction, Knex> {
     const current = currentHandleOf(db) as Knex.Transaction;
     return current.isTransaction ? nestOnKnex(current, options) : beginOnKnex(current, options);
   }
-  return providerOf(db, () => poolsOf(db), begin, useKnex);
+  return providerOf(db, () => poolsOf(db), begin, useKnex, { runJoined: refuseOlderStyle });
 }

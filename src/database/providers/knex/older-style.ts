@@ -4,6 +4,7 @@
 // until their first use, or until the body has returned or awaited.
 import type { Knex } from "knex";
 import { read } from "../../../core/errors/inspect.js";
+import { isThenable } from "../../../core/match/attempt.js";
 
 type EndingMethods = Record<"commit" | "rollback", unknown>;
 
@@ -12,6 +13,8 @@ interface EndingWatch {
   readonly methods: EndingMethods;
   isOver: boolean;
   hasTakenEnding: boolean;
+  /** How many bodies are being watched. A body may call one that joins its transaction. */
+  bodies: number;
 }
 
 const watchKey = Symbol("watch");
@@ -25,7 +28,7 @@ export const endingAccessors = { commit: accessorFor("commit"), rollback: access
 
 /** Gives its two methods to a handle that has `endingAccessors`, or inherits them. */
 export function startWatch(handle: Knex.Transaction, methods: EndingMethods): EndingWatch {
-  const watch = { handle, methods, isOver: false, hasTakenEnding: false };
+  const watch = { handle, methods, isOver: false, hasTakenEnding: false, bodies: 0 };
   return ((handle as unknown as Watched)[watchKey] = watch);
 }
 
@@ -36,12 +39,22 @@ export function watchEndingReads(
 ): { readonly returned: unknown; readonly hasTakenEnding: boolean } {
   const started = (handle as Partial<Watched>)[watchKey];
   const watch = started && !started.isOver ? started : watchPlainMethods(handle);
+  watch.bodies++;
   try {
     const returned = body();
     return { returned, hasTakenEnding: watch.hasTakenEnding };
   } finally {
-    stopWatch(watch);
+    if (--watch.bodies === 0) stopWatch(watch);
   }
+}
+
+/** Calls a body that joins a transaction. In the older style, it would end the others' work too. */
+export function refuseOlderStyle(handle: Knex.Transaction, body: () => unknown): unknown {
+  const { returned, hasTakenEnding } = watchEndingReads(handle, body);
+  if (!hasTakenEnding || isThenable(returned)) return returned;
+  throw new TypeError(
+    "A body that joins an open transaction cannot end it with tx.commit or tx.rollback; return its promise, or use withTx(store, …)",
+  );
 }
 
 /** For a handle that knex has built. Redefining a property is slow, so tackle's inherit the accessors. */
