@@ -53,6 +53,11 @@ eachProvider(onServers, (t) => {
     expect(await keepsConnection((tx) => t.sql(tx, sql).then(() => withThrow(tx)))).toBe(true);
   });
 
+  t.on("PostgreSQL")("keeps it after a setting that ends with the transaction", async () => {
+    const body = (tx) => t.sql(tx, "set local lock_timeout = 900").then(() => withThrow(tx));
+    expect(await keepsConnection(body)).toBe(true);
+  });
+
   t.on("PostgreSQL")("keeps it after a failure, whatever functions were called", async () => {
     const body = (tx) => t.sql(tx, "select md5('a')").then(() => withDuplicate(tx));
     expect(await keepsConnection(body)).toBe(true);
@@ -65,7 +70,13 @@ eachProvider(onServers, (t) => {
     });
   }
 
-  for (const sql of ["set foreign_key_checks = 0", "select 1 into @a", "select @a := 1"]) {
+  for (const sql of [
+    "set foreign_key_checks = 0",
+    "set local foreign_key_checks = 0",
+    "select 1 into @a",
+    "select 1 into@a",
+    "select @a := 1",
+  ]) {
     t.onMysqlFamily(`closes it if work was cut short after \`${sql}\``, async () => {
       const body = (tx) => t.sql(tx, sql).then(() => withDuplicate(tx));
       expect(await keepsConnection(body)).toBe(false);

@@ -61,7 +61,7 @@ export class Reuse {
     this.statements++;
     if (!this.dialect.isServer || this.change === "lock" || sql === this.lastSql) return;
     this.lastSql = sql;
-    const change = sessionChangeOf(sql);
+    const change = sessionChangeOf(sql, this.dialect.database);
     if (change !== "none") this.change = change;
   }
 
