@@ -71,6 +71,16 @@ eachDatabase((t) => {
       expect(await t.stored()).toEqual([]);
     });
 
+    it("tx.commit does not reject if it comes after the rollback", async () => {
+      let chain;
+      const running = run((tx) => {
+        chain = add(tx, 1).then(fail).catch(tx.rollback).then(tx.commit);
+      });
+      expect(await rejectionOf(running)).toBe(boom);
+      await expect(chain).resolves.toBeUndefined();
+      expect(await t.stored()).toEqual([]);
+    });
+
     it("it may take tx.rollback alone, and wait for other things", async () => {
       const running = run((tx) => {
         add(tx, 1)
@@ -107,6 +117,20 @@ eachDatabase((t) => {
       expect(await run(body)).toBe(7);
       expect(await t.stored()).toEqual([1]);
     });
+
+    t.on("PostgreSQL")(
+      "a failed commit goes to the caller, and not to the body's chain",
+      async () => {
+        let chain;
+        const running = run((tx) => {
+          chain = add(tx, 1)
+            .then(() => add(tx, 1).catch(ignore))
+            .then(tx.commit, tx.rollback);
+        });
+        await expect(running).rejects.toThrow(TxAbortedError);
+        await expect(chain).resolves.toBeUndefined();
+      },
+    );
 
     it("a rollback with no error is no success", async () => {
       const body = (tx) => void add(tx, 1).then(ignore).then(tx.rollback);
@@ -204,6 +228,17 @@ eachDatabase((t) => {
     const both = async (tx) => [await add(tx, 1), await add(tx, 2)].length;
     const running = store.join((tx) => void store.join(both).then(tx.commit, tx.rollback));
     expect([await running, await t.stored()]).toEqual([2, [1, 2]]);
+  });
+
+  it("ends a savepoint of tx.transaction as its rollback says, even if that is not awaited", async () => {
+    const heard = observe();
+    const rollingBack = (id, error?) => async (inner) => {
+      await add(inner, id);
+      void inner.rollback(error);
+    };
+    expect(await rejectionOf(nativeSavepoint(rollingBack(1, boom)))).toBe(boom);
+    expect(await nativeSavepoint(rollingBack(2))).toBeUndefined();
+    expect([await t.stored(), heard]).toEqual([[], []]);
   });
 
   it("reports an error given to a savepoint of tx.transaction after its release", async () => {

@@ -1,4 +1,11 @@
-import { findError, InvalidParameterError, trapTx, TxAbortedError, withTx } from "tackle";
+import {
+  findError,
+  InvalidParameterError,
+  trapTx,
+  TxAbortedError,
+  txContextOf,
+  withTx,
+} from "tackle";
 import { useKnex } from "tackle/knex";
 import { uniqueViolation } from "tackle/sql";
 import { describe, expect, it, vi } from "vitest";
@@ -183,6 +190,25 @@ eachDatabase((t) => {
       await expect(running).rejects.toThrow(TxAbortedError);
       expect(log).toEqual(["a rolled back"]);
     });
+  });
+
+  it("gives the handle of tx.transaction a context, whose hooks follow that savepoint", async () => {
+    const log = [];
+    const { signal } = new AbortController();
+    const hooked = (name, end) => async (inner) => {
+      const context = txContextOf(inner);
+      expect([context.attempt, context.signal]).toEqual([1, signal]);
+      context.afterCommit(() => log.push(`${name} committed`));
+      context.afterRollback(() => log.push(`${name} rolled back`));
+      await end();
+    };
+    const body = async (tx) => {
+      await tx.transaction(hooked("a", ignore));
+      await tx.transaction(hooked("b", () => Promise.reject(boom))).catch(ignore);
+      log.push("end");
+    };
+    await t.run(body, { signal });
+    expect(log).toEqual(["b rolled back", "end", "a committed"]);
   });
 
   it("runs the hooks of all levels in the order they were added", async () => {

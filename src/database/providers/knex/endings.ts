@@ -28,6 +28,8 @@ export class EndMethods {
   private onRequest: (request: Answer) => void = ignore;
   /** The body that `withTx` runs, if `withTx` has opened the transaction. */
   private body: Promise<unknown> | undefined;
+  private isOlderStyle = false;
+  private isRollbackAsked = false;
   /** Errors that have reached someone, and so are not lost if they come back to `rollback`. */
   private readonly delivered: unknown[] = [];
 
@@ -39,23 +41,29 @@ export class EndMethods {
     Object.assign(client, { [endingsKey]: this });
   }
 
-  /** A failure also settles knex's promise, so this promise need not be awaited. */
+  /**
+   * A failure also settles knex's promise, so this promise need not be awaited. In the older style it
+   * never rejects, as on knex, because a chain that ends in `.then(tx.commit)` has no handler for that.
+   */
   commit(value: unknown): Promise<void> {
     this.noteRequest({ failed: false, response: value });
+    const isAfterRollback = this.isRollbackAsked;
     const committed = this.transaction.commit();
     committed.then(
       () => this.settle({ failed: false, response: value }),
       (error: unknown) => {
         this.delivered.push(error);
-        this.settle({ failed: true, error });
+        // A rollback that came first has its own result for knex.
+        if (!isAfterRollback) this.settle({ failed: true, error });
       },
     );
-    return committed;
+    return this.isOlderStyle ? committed.catch(ignore) : committed;
   }
 
   /** It never rejects. `result` is what knex's promise gets if the rollback succeeds. */
   async rollback(error: unknown, result: Answer): Promise<void> {
     const isLate = this.transaction.ending !== undefined;
+    this.isRollbackAsked = true;
     const endsBody = this.noteRequest(resultOfRollback(error));
     const cause = result.failed ? result.error : undefined;
     const failure = await failureOf(this.transaction.rollback(cause));
@@ -72,9 +80,16 @@ export class EndMethods {
     return (this.body = this.resultOf(handle, body));
   }
 
-  private async resultOf(handle: Knex.Transaction, body: () => unknown): Promise<unknown> {
+  /** Calls a body or a savepoint's callback, and notes whether it is in the older style. */
+  callNotingStyle(handle: Knex.Transaction, body: () => unknown): unknown {
     const { returned, hasTakenEnding } = watchEndingReads(handle, body);
-    if (hasTakenEnding && !isThenable(returned)) {
+    this.isOlderStyle = hasTakenEnding && !isThenable(returned);
+    return returned;
+  }
+
+  private async resultOf(handle: Knex.Transaction, body: () => unknown): Promise<unknown> {
+    const returned = this.callNotingStyle(handle, body);
+    if (this.isOlderStyle) {
       // `withTx` gives the outcome: it joins the commit or rollback that the body has started.
       const request = this.request ?? (await this.untilRequest());
       if (request.failed) throw request.error;

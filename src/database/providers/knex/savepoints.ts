@@ -2,9 +2,11 @@
 import type { Knex } from "knex";
 import { read } from "../../../core/errors/inspect.js";
 import { attempt, same } from "../../../core/match/attempt.js";
+import { createContext, txContextOf } from "../../../core/tx/context.js";
 import type { TxOptions } from "../../../core/tx/tx-types.js";
 import { callBody, type FollowedTransaction } from "../../followed/engine.js";
 import { commandsOf, shallowCopy } from "./commands.js";
+import type { EndMethods } from "./endings.js";
 import {
   contextBehind,
   inherited,
@@ -68,6 +70,7 @@ function openSavepoint(
   const options = asked ?? config;
   const caller = { hasThrown: false };
   let savepoint: FollowedTransaction | undefined;
+  let endings!: EndMethods;
   let leave!: () => void;
 
   function begin(native: KnexTransaction): Promise<FollowedTransaction> {
@@ -79,7 +82,7 @@ function openSavepoint(
       isInternal,
     });
     savepoint.onEnd(leave);
-    takeOver(native, connection, savepoint, asked ? undefined : caller);
+    endings = takeOver(native, connection, savepoint, asked ? undefined : caller);
     return savepoint.begin();
   }
 
@@ -96,7 +99,10 @@ function openSavepoint(
       caller.hasThrown = true;
       throw thrown;
     };
-    return attempt(() => callBody(begun, inner, () => callback(inner)), same, rethrow);
+    const around = txContextOf(handle);
+    if (around) createContext(inner, begun.hooks, around.attempt, around.signal);
+    const call = (): unknown => endings.callNotingStyle(inner, () => callback(inner));
+    return attempt(() => callBody(begun, inner, call), same, rethrow);
   }
 
   const turn = parent.waitForSavepoints(new Promise<void>((ended) => (leave = ended)), options);

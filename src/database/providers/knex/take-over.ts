@@ -14,7 +14,7 @@ export function takeOver(
   connection: KnexConnection,
   transaction: FollowedTransaction,
   caller: { readonly hasThrown: boolean } | undefined,
-): void {
+): EndMethods {
   let isSettled = false;
 
   function settle(result: Answer): boolean {
@@ -55,4 +55,5 @@ export function takeOver(
 
   followStatements(native.trxClient, connection, transaction);
   override(native, { commit, release: commit, rollback, rollbackTo: rollback });
+  return endings;
 }
