@@ -65,10 +65,10 @@ eachProvider([prisma], (t) => {
 
   it("keeps Prisma's time limit, as an ordinary failure", async () => {
     await t.run(ignore);
-    t.connect({ transactionOptions: { timeout: 300, maxWait: 20_000 } });
+    t.connect({ transactionOptions: { timeout: 1000, maxWait: 20_000 } });
     const slow = (last) => (tx) =>
       create(tx, 1)
-        .then(() => sleep(400))
+        .then(() => sleep(1100))
         .then(() => last(tx));
     const returned = await rejectionOf(t.run(slow(ignore)));
     expect([returned.constructor, returned.cause.code]).toEqual([TxAbortedError, "P2028"]);

@@ -102,6 +102,14 @@ eachProvider([onServers], (t) => {
     t.connect();
   });
 
+  it("does not take its own savepoint statements at the limit for writes", async () => {
+    const body = async (tx) => {
+      for (;;) await t.savepoint(tx, (inner) => inner.item.count());
+    };
+    const { error, hooks } = await withHooks(usePrisma(limited(t)), body);
+    expect([error instanceof TxOutcomeUnknownError, hooks]).toEqual([false, ["rolled back"]]);
+  });
+
   it("does not take the limit of a wrapper's later transaction for its own", async () => {
     const client = limited(t);
     const $transaction = (body) =>

@@ -111,12 +111,16 @@ export function runCallIn(target: Target, call: PrismaCall): Promise<unknown> {
 
 // tackle's own statements.
 
+/** Marks the `Target` of tackle's own statement, which Prisma passes on in the request. */
+const ownKey = Symbol.for("tackle.prisma.own");
+
 /** Runs a statement in a native handle's transaction, where no extension of the client sees it. */
 export async function executeUnextended(handle: object, text: string): Promise<unknown> {
   const client = handle as PrivateClient;
   const target = targetOf(handle);
   if (!target) return await client.$executeRawUnsafe(text);
-  return await client._originalClient.$executeRawInternal(target, "$executeRawUnsafe", [text]);
+  const marked = { ...target, [ownKey]: true };
+  return await client._originalClient.$executeRawInternal(marked, "$executeRawUnsafe", [text]);
 }
 
 /**
@@ -164,6 +168,7 @@ export type Redirect = (target: Target) => Target;
 export interface PrismaObserver {
   /** One operation has been asked for. `action` is its name, such as "findMany". */
   onRequest(action: string, result: Promise<unknown>): void;
+  onOwnStatement(result: Promise<unknown>): void;
   onCommit(result: Promise<unknown>): void;
   onRollback(): void;
 }
@@ -254,7 +259,9 @@ function aroundRequest(proceed: Proceed, args: unknown[]): unknown {
     return context.run(undefined, proceed, [{ ...request, transaction }]);
   }
   const result = proceed(args) as Promise<unknown>;
-  observers.get(request.transaction?.id)?.onRequest(request.action, result);
+  const observer = observers.get(request.transaction?.id);
+  if (read(request.transaction, ownKey)) observer?.onOwnStatement(result);
+  else observer?.onRequest(request.action, result);
   return result;
 }
 

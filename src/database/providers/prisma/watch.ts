@@ -4,7 +4,7 @@
 // statements that is running keeps the connection, and its remaining statements autocommit.
 import { read } from "../../../core/errors/inspect.js";
 import type { CommitStatement } from "../../checked/engine.js";
-import { failureOf } from "../../nesting/failure.js";
+import { failureOf, ignore } from "../../nesting/failure.js";
 import { expiryOf, observeTransaction, type PrismaObserver, targetOf } from "./internals.js";
 
 /** Prisma starts its timer a little before tackle hears of it, so the limit may pass this much earlier. */
@@ -40,14 +40,16 @@ export class PrismaWatch implements PrismaObserver {
 
   onRequest(action: string, result: Promise<unknown>): void {
     if (readActions.test(action)) return;
-    const startedAt = performance.now();
-    const write = failureOf(result).then((failure) => {
+    const write = this.watchRefusal(result, (isRefused) => {
       this.writes.delete(write);
-      // `$disconnect` closes a transaction before its expiry, and only a refusal shows that.
-      if (isClosedRefusal(failure?.error)) this.noteClosed(startedAt - expirySkewMilliseconds);
-      else this.lastWriteEndedAt = performance.now();
+      if (!isRefused) this.lastWriteEndedAt = performance.now();
     });
     this.writes.add(write);
+  }
+
+  /** tackle's savepoint statements store nothing, so they are no writes. */
+  onOwnStatement(result: Promise<unknown>): void {
+    void this.watchRefusal(result, ignore);
   }
 
   onCommit(result: Promise<unknown>): void {
@@ -74,6 +76,17 @@ export class PrismaWatch implements PrismaObserver {
     this.stopObserving?.();
     // A write that has met the rollback may yet turn out to have been refused.
     if (this.firstEnding === "rollback") await this.writesEnded();
+  }
+
+  /** `$disconnect` closes a transaction before its expiry, and only a refusal shows that. */
+  private async watchRefusal(
+    result: Promise<unknown>,
+    onEnd: (isRefused: boolean) => void,
+  ): Promise<void> {
+    const startedAt = performance.now();
+    const isRefused = isClosedRefusal((await failureOf(result))?.error);
+    if (isRefused) this.noteClosed(startedAt - expirySkewMilliseconds);
+    onEnd(isRefused);
   }
 
   private noteClosed(moment: number): void {
