@@ -7,8 +7,8 @@ import { Slot } from "./storage.js";
 
 type AnyFunction = (...args: unknown[]) => unknown;
 
-/** The methods that open a native transaction. `begin` is that of postgres.js. */
-const openers: readonly PropertyKey[] = ["transaction", "$transaction", "begin"];
+/** The methods that open a native transaction. `begin` is postgres.js's, and `transactional` MikroORM's. */
+const openers: readonly PropertyKey[] = ["transaction", "$transaction", "begin", "transactional"];
 
 /** One call of a native transaction's callback. */
 interface CallbackRun {
