@@ -170,4 +170,38 @@ eachProvider([sequelizeRecipe], (t) => {
       expect(heard).toEqual(["kept", "end of body"]);
     }
   });
+
+  it("rolls back just the savepoint that fails, also if it had a nested transaction", async () => {
+    const { root } = t.client;
+    const warn = vi.spyOn(console, "warn");
+    const addNested = (transaction, id) => root.transaction({ transaction }, (tx) => t.add(tx, id));
+    const step = (id) => async (tx) => {
+      await t.add(tx, id);
+      await addNested(tx, id + 10);
+      await t.savepoint(tx, (inner) => addNested(inner, id + 20));
+      if (id % 2 === 1) throw boom;
+    };
+    await t.run(async (tx) => {
+      for (const id of [1, 2, 3, 4]) await t.savepoint(tx, step(id)).catch(ignore);
+    });
+    expect([await t.stored(), warn.mock.calls]).toEqual([[2, 4, 12, 14, 22, 24], []]);
+  });
+});
+
+eachProvider([typeormRecipe], (t) => {
+  it("tells TypeORM's subscribers of a savepoint's end, as TypeORM does", async () => {
+    const heard = [];
+    await t.run(ignore);
+    t.client.root.connection.subscribers.push({
+      afterTransactionCommit: () => heard.push("commit"),
+      afterTransactionRollback: () => heard.push("rollback"),
+    });
+    for (const [run, nest] of [
+      [t.client.own, (manager, body) => manager.transaction(body)],
+      [t.run, t.savepoint],
+    ]) {
+      await run((tx) => rejectionOf(nest(tx, () => Promise.reject(boom))));
+      expect(heard.splice(0)).toEqual(["rollback", "commit"]);
+    }
+  });
 });

@@ -154,13 +154,14 @@ async function stopWork(transaction: AnyChecked, error: unknown): Promise<void> 
 async function rollBackToSavepoint(
   transaction: AnyChecked,
 ): Promise<{ rollback: Evidence["rollback"]; failure?: Failure }> {
-  const { call } = transaction;
+  const { call, handle, nestedBy, savepointName, session } = transaction;
   // After an early end, the library may have given the connection to someone else.
   if (call.earlyEnd) return { rollback: "too late", failure: call.earlyEnd };
   try {
     const result = await transaction.send("ROLLBACK TO SAVEPOINT");
-    // If the library has nested it, its rollback to its native savepoint removes this one too.
-    if (transaction.nestedBy === "tackle") await transaction.send("RELEASE SAVEPOINT");
+    // If the library has nested it, the library's own rollback comes next, and may need this savepoint.
+    if (nestedBy === "the library") session.library.aimRollback?.(handle, savepointName);
+    if (nestedBy === "tackle") await transaction.send("RELEASE SAVEPOINT");
     return { rollback: hasWarning(result) ? "kept writes" : "succeeded" };
   } catch (error) {
     const isTooLate = isOver(error) || transaction.call.earlyEnd;

@@ -5,7 +5,7 @@ import { standardLevels } from "../nesting/options.js";
 import { watchMikroOrmCommit } from "./mikro-orm.js";
 import { nesterOfTag, tagRefusesLate } from "./postgres-js.js";
 import { type CheckedProvider, provideChecked } from "./provider.js";
-import { watchSequelizeCommit } from "./sequelize.js";
+import { aimSequelizeRollback, watchSequelizeCommit } from "./sequelize.js";
 import { queriesOfManager, runnerOfManager, watchTypeormCommit } from "./typeorm.js";
 
 export type { CheckedProvider };
@@ -70,6 +70,7 @@ export function defineProvider<Handle, Root = undefined>(
     hasChains: true,
     ...(definition.flush && { flush: definition.flush.bind(definition) }),
     nesterOf: nest ? (handle) => (body) => nest(handle, body as DefinedBody) : nesterOfTag,
+    aimRollback: aimSequelizeRollback,
     refusesLate: tagRefusesLate,
     connectionOf: runnerOfManager,
     queriesOf: queriesOfManager,

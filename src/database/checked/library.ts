@@ -34,6 +34,8 @@ export interface CheckedLibrary<Handle> {
   readonly hasChains?: boolean;
   /** Gives the library's native way to nest, if the library must know of each savepoint. */
   nesterOf?(handle: Handle): ((body: HeldCallback) => unknown) | undefined;
+  /** Called before the library rolls back a savepoint that it has nested. It is given tackle's name for that. */
+  aimRollback?(handle: Handle, savepointName: string): void;
   /** The handle of a savepoint that tackle sets itself. By default it is an alias of `outer`. */
   handleInside?(outer: Handle): Handle;
   /** The handle's connection, if the library can give two different handles on one. */

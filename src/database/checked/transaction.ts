@@ -99,6 +99,11 @@ export class CheckedTransaction<Handle> extends Transaction {
     return this.parent ? "nest" : "transaction";
   }
 
+  /** The name of the savepoint that tackle has set for it. */
+  get savepointName(): string {
+    return `tackle_${this.depth}`;
+  }
+
   markTaken(): void {
     this.isTaken = true;
     this.markOpen();
@@ -152,7 +157,7 @@ export class CheckedTransaction<Handle> extends Transaction {
   }
 
   private execute(command: SavepointCommand): PromiseLike<unknown> {
-    const name = `tackle_${this.depth}`;
+    const name = this.savepointName;
     const text = `${command} ${name}`;
     const result = this.session.library.execute(this.handle, { command, name, text });
     if (!isThenable(result)) throw notAsync("execute");
