@@ -22,28 +22,36 @@ await growth("1,000,000 dispatches and failed scopes", () => {
 });
 
 /**
- * The processor time to handle the first member of a batch, and to report all the others. Each size
- * handles a million members in all, so that both pay their share of garbage collection.
+ * The processor time for `work` on one batch. Each size goes through a million members in all, so
+ * that both pay their share of garbage collection.
  */
-function timeBatch(size) {
+function timeBatch(size, work) {
   const failures = Array.from({ length: size - 1 }, () => new Error("", { cause: new Error() }));
   const batch = new AggregateError([error, ...failures]);
   const rounds = 1e6 / size;
+  globalThis.gc();
   const start = process.cpuUsage();
-  for (let round = 0; round < rounds; round++) handlers.handle(batch);
+  for (let round = 0; round < rounds; round++) work(batch);
   const { user, system } = process.cpuUsage(start);
   return (user + system) / 1000 / rounds;
 }
 
+function compareSizes(title, work) {
+  timeBatch(10_000, work);
+  const [small, large] = [timeBatch(10_000, work), timeBatch(100_000, work)];
+  const ratio = (large / small).toFixed(1);
+  console.log(`${title}: ${large.toFixed(0)} ms, ${ratio} times as long as 10,000`);
+}
+
 const print = console.error;
 console.error = () => {};
-timeBatch(10_000);
-const [small, large] = [timeBatch(10_000), timeBatch(100_000)];
+compareSizes("100,000 failures with causes beside a match", (batch) => handlers.handle(batch));
 console.error = print;
-console.log(
-  `100,000 failures with causes beside a match: ${large.toFixed(0)} ms, ` +
-    `${(large / small).toFixed(1)} times as long as 10,000`,
-);
+// A large table is slower for each entry. This shows how much of the ratio is the machine's.
+compareSizes("  only putting them and their causes in a Set", ({ errors }) => {
+  const seen = new Set();
+  for (const failure of errors) seen.add(failure).add(failure.cause);
+});
 
 const connection = { filename: ":memory:" };
 const db = knex({ client: "better-sqlite3", connection, useNullAsDefault: true });
