@@ -4,11 +4,15 @@ import { internalsKey, type RootInternals } from "../../core/tx/internals.js";
 import { refusing } from "./late.js";
 import type { Places } from "./places.js";
 
-/** One lasting object that forwards each use to the innermost open handle, or else to `base()`. */
+/**
+ * One lasting object that forwards each use to the innermost open handle, or else to `base()`.
+ * Inside a transaction, `nest` may answer a method's call in the handle's place.
+ */
 export function forwardTo<Root extends object>(
   root: Root,
   places: Places,
   base: () => object,
+  nest: (key: PropertyKey, args: unknown[]) => Promise<unknown> | undefined,
   internals: RootInternals,
 ): Root {
   const current = (key?: PropertyKey): object => places.use(key) ?? base();
@@ -32,7 +36,7 @@ export function forwardTo<Root extends object>(
           const mend = isInTransaction ? "in store.outside(…)" : "after the sandbox's end()";
           throw new TypeError(`A transaction has no ${String(key)}(); call it ${mend}`);
         }
-        if (isInTransaction) return Reflect.apply(member, target, args);
+        if (isInTransaction) return nest(key, args) ?? Reflect.apply(member, target, args);
         return places.nativeCallbacks.call(key, member as () => unknown, target, args);
       },
     });

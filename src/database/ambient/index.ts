@@ -20,6 +20,7 @@ import { requireSameOption } from "../nesting/options.js";
 import { forwardTo } from "./forward.js";
 import { joinOpen } from "./join.js";
 import { Joins } from "./joins.js";
+import { nestInStore } from "./native-nesting.js";
 import { Place, Places } from "./places.js";
 import { SandboxProvider } from "./sandbox/provider.js";
 import { detachSocket } from "./storage.js";
@@ -155,6 +156,10 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
     return { end, [asyncDisposeKey()]: end } as unknown as Sandbox;
   }
 
+  function nest(key: PropertyKey, args: unknown[]): Promise<unknown> | undefined {
+    return nestInStore(store, engine, key, args);
+  }
+
   // A retry must not leave the sandbox in which its call began, also if the provider is built on `db`.
   const runAttempts: RootInternals["runAttempts"] = (attempts) => places.within(attempts) as never;
 
@@ -162,7 +167,7 @@ export function ambient<Handle, Root>(provider: TxProvider<Handle, Root>): Ambie
     begin,
     retryable: provider.retryable ?? [],
     [internalsKey]: { isNested: () => places.here() !== undefined, runAttempts },
-    db: forwardTo(root, places, () => sandboxed?.handle ?? root, { runAttempts }) as Root,
+    db: forwardTo(root, places, () => sandboxed?.handle ?? root, nest, { runAttempts }) as Root,
     join: join as Ambient<Handle, Root>["join"],
     afterCommit(hook) {
       requireFunction("hook", hook);

@@ -57,9 +57,9 @@ export class Places {
   readonly nativeCallbacks = new NativeCallbacks();
   readonly #slot = new Slot<Place>();
   readonly #isSandboxed: () => boolean;
-  readonly #nestsBy: string | undefined;
+  readonly #nestsBy: readonly unknown[];
 
-  constructor(isSandboxed: () => boolean, nestsBy: string | undefined) {
+  constructor(isSandboxed: () => boolean, nestsBy: readonly PropertyKey[] = []) {
     this.#isSandboxed = isSandboxed;
     this.#nestsBy = nestsBy;
   }
@@ -92,7 +92,7 @@ export class Places {
     // A symbol is read by tackle or by Node, as in `txContextOf(store.db)`, and starts no work.
     const startsNoWork = typeof key === "symbol" || expressionBuilders.includes(key);
     const open = startsNoWork ? this.current() : this.currentForWork();
-    if (open && (key === undefined || key !== this.#nestsBy)) open.uses++;
+    if (open && !this.#nestsBy.includes(key)) open.uses++;
     return open?.handle;
   }
 

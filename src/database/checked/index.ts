@@ -37,6 +37,8 @@ export interface ProviderDefinition<Handle, Root> {
 }
 
 const definitionMembers = ["transaction", "execute", "flush", "nest", "root", "honours"];
+/** What libraries call the method that a definition's `nest` stands for. */
+const nestingMethods = ["transaction", "$transaction", "transactional", "savepoint", "begin"];
 const honourable: readonly unknown[] = ["isolationLevel", "readOnly"];
 
 /**
@@ -70,6 +72,7 @@ export function defineProvider<Handle, Root = undefined>(
     hasChains: true,
     ...(definition.flush && { flush: definition.flush.bind(definition) }),
     nesterOf: nest ? (handle) => (body) => nest(handle, body as DefinedBody) : nesterOfTag,
+    ...(nest && { nestsBy: nestingMethods, nestsUnseen: true }),
     aimRollback: aimSequelizeRollback,
     refusesLate: tagRefusesLate,
     connectionOf: runnerOfManager,

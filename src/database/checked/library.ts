@@ -28,8 +28,10 @@ export interface CheckedLibrary<Handle> {
   readonly root: unknown;
   readonly isolationLevels: readonly IsolationLevel[];
   readonly hasReadOnly: boolean;
-  /** The handle's method for a nested transaction, if under `ambient` that is a savepoint of tackle's. */
-  readonly nestsBy?: string;
+  /** The handle's methods for a nested transaction, if under `ambient` that is a savepoint of tackle's. */
+  readonly nestsBy?: readonly string[];
+  /** Whether those methods are still the library's own, so that only `store.db` can open the savepoint. */
+  readonly nestsUnseen?: boolean;
   /** Whether one call can be several statements, between which a savepoint could open. */
   readonly hasChains?: boolean;
   /** Gives the library's native way to nest, if the library must know of each savepoint. */

@@ -47,7 +47,8 @@ export function provideChecked<Handle, Root>(
     refuseUnhonoured(library, options);
     return beginOutermost(library, options);
   }
-  return { begin, retryable, root, savepoints, [internalsKey]: { nestsBy: library.nestsBy } };
+  const { nestsBy, nestsUnseen } = library;
+  return { begin, retryable, root, savepoints, [internalsKey]: { nestsBy, nestsUnseen } };
 }
 
 /** The provider for a `use…` function: of transactions on a root, and of savepoints on a handle. */

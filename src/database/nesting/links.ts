@@ -7,8 +7,10 @@ import type { Transaction } from "./transaction.js";
 export interface EngineProviderInternals extends ProviderInternals {
   /** Tells of each socket that the root's pool opens from now on. */
   onSocket?(listener: (socket: unknown) => void): void;
-  /** The name of the handle's method that opens a checked savepoint, if it has one. */
-  readonly nestsBy?: string | undefined;
+  /** The names of the handle's methods that open a checked savepoint. */
+  readonly nestsBy?: readonly PropertyKey[] | undefined;
+  /** Whether those methods do not tell tackle of the savepoint, so that `store.db` must open it. */
+  readonly nestsUnseen?: boolean | undefined;
   /** Calls a body that joins the transaction of `handle`, for a library that must see it run. */
   runJoined?(handle: object, body: () => unknown): unknown;
 }

@@ -44,7 +44,7 @@ export function checkedDrizzle(root: unknown, start?: Start): TxProvider<unknown
 
   return provideOn<AsyncDatabase, unknown>({
     root,
-    nestsBy: "transaction",
+    nestsBy: ["transaction"],
     isolationLevels: takesConfig ? standardLevels : sqliteLevels,
     hasReadOnly: takesConfig,
     transaction(body, options) {

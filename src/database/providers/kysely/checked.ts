@@ -17,7 +17,7 @@ export function checkedKysely<DB>(
   const isSqlite = isOnSqlite(db);
   return provideOn<Transaction<DB>, Kysely<DB>>({
     root: db,
-    nestsBy: "transaction",
+    nestsBy: ["transaction"],
     isolationLevels: isSqlite ? ["serializable"] : standardLevels,
     hasReadOnly: !isSqlite,
     transaction(body, { isolationLevel, readOnly }) {

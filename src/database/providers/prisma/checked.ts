@@ -19,7 +19,7 @@ import { PrismaWatch } from "./watch.js";
 export function checkedPrisma(root: unknown, start?: Start): TxProvider<unknown> {
   return provideOn<object, unknown>({
     root,
-    nestsBy: "$transaction",
+    nestsBy: ["$transaction"],
     isolationLevels: isOnSqlite(root) ? ["serializable"] : standardLevels,
     hasReadOnly: false,
     hasChains: true,
