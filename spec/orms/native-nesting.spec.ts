@@ -101,3 +101,19 @@ eachProvider([typeormRecipe], (t) => {
     }
   });
 });
+
+eachProvider([mikroOrmRecipe], (t) => {
+  it("refuses a savepoint inside a nested transaction that tackle has not seen", async () => {
+    const store = ambient(t.client.provider);
+    const step = vi.fn();
+    await store.join(async (em) => {
+      const nested = em.transactional(async (inner) => {
+        await t.add(inner, 1);
+        await withTx(store, step);
+      });
+      await expect(nested).rejects.toThrow("Replace the em.transactional");
+      await withTx(store, () => t.add(store.db, 2));
+    });
+    expect([await t.stored(), step.mock.calls]).toEqual([[2], []]);
+  });
+});
