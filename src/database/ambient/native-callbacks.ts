@@ -2,13 +2,11 @@
 // `store.db.transaction(callback)`. What the callback does through the store is stored even if that
 // transaction rolls back. This file notices that mistake.
 import { read } from "../../core/errors/inspect.js";
-import { attempt } from "../../core/match/attempt.js";
+import { openers } from "../nesting/native-methods.js";
+import { withFinally } from "./finally.js";
 import { Slot } from "./storage.js";
 
 type AnyFunction = (...args: unknown[]) => unknown;
-
-/** The methods that open a native transaction. `begin` is postgres.js's, and `transactional` MikroORM's. */
-const openers: readonly PropertyKey[] = ["transaction", "$transaction", "begin", "transactional"];
 
 /** One call of a native transaction's callback. */
 interface CallbackRun {
@@ -25,8 +23,9 @@ export class NativeCallbacks {
 
   /** Calls the root's method `key`. If that opens a native transaction, its callback is watched. */
   call(key: PropertyKey, method: AnyFunction, root: object, args: unknown[]): unknown {
-    if (!openers.includes(key)) return Reflect.apply(method, root, args);
-    return this.#callWatching(String(key), method, root, args);
+    const opener = openers.find((name) => name === key);
+    if (!opener) return Reflect.apply(method, root, args);
+    return this.#callWatching(opener, method, root, args);
   }
 
   /** Runs `work` as if no callback were around it. */
@@ -83,15 +82,7 @@ export class NativeCallbacks {
         run.isRunning = false;
         this.#mistaken.delete(run);
       };
-      const onValue = (value: unknown): unknown => {
-        end();
-        return value;
-      };
-      const onThrow = (thrown: unknown): never => {
-        end();
-        throw thrown;
-      };
-      return this.#slot.run(run, () => attempt(call, onValue, onThrow));
+      return this.#slot.run(run, () => withFinally(call, end));
     };
     // A proxy keeps the callback's kind and length, which a library may look at.
     return new Proxy(callback, {

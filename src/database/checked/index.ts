@@ -1,6 +1,7 @@
 import { isObject } from "../../core/errors/inspect.js";
 import { invalid, requireFunction } from "../../core/errors/invalid-parameter-error.js";
 import type { TxOptions } from "../../core/tx/tx-types.js";
+import { nestingMethods } from "../nesting/native-methods.js";
 import { standardLevels } from "../nesting/options.js";
 import { watchMikroOrmCommit } from "./mikro-orm.js";
 import { nesterOfTag, tagRefusesLate } from "./postgres-js.js";
@@ -37,8 +38,6 @@ export interface ProviderDefinition<Handle, Root> {
 }
 
 const definitionMembers = ["transaction", "execute", "flush", "nest", "root", "honours"];
-/** What libraries call the method that a definition's `nest` stands for. */
-const nestingMethods = ["transaction", "$transaction", "transactional", "savepoint", "begin"];
 const honourable: readonly unknown[] = ["isolationLevel", "readOnly"];
 
 /**

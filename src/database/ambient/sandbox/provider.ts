@@ -2,7 +2,6 @@
 // Each savepoint directly inside it passes for a transaction.
 import { invalid } from "../../../core/errors/invalid-parameter-error.js";
 import { TxPartialCommitError } from "../../../core/errors/tx-errors.js";
-import { attempt } from "../../../core/match/attempt.js";
 import { isInstance } from "../../../core/match/instance.js";
 import {
   internalsKey,
@@ -17,6 +16,7 @@ import type {
   SandboxConnection,
   SandboxLink,
 } from "../../nesting/links.js";
+import { withFinally } from "../finally.js";
 import type { NativeCallbacks } from "../native-callbacks.js";
 import { bindToCaller } from "../places.js";
 import { type SandboxDialect, sandboxDialects } from "./dialects.js";
@@ -92,17 +92,11 @@ export class SandboxProvider<Handle> implements SandboxLink, TxProvider<Handle> 
     // `retry` asks what ended the transaction. The engine forgets that when it rolls back to a
     // savepoint, so it is noted before then.
     let endedBy: unknown;
-    const onValue = (value: unknown): unknown => {
+    const noteEnd = (): void => {
       endedBy = internals.endedBy?.();
-      return value;
-    };
-    const onThrow = (thrown: unknown): never => {
-      endedBy = internals.endedBy?.();
-      throw thrown;
     };
     // A body that returns no promise must not gain one, as knex tells its older style by that.
-    const run = (body: () => unknown): unknown =>
-      runBody(tx, () => attempt(body, onValue, onThrow));
+    const run = (body: () => unknown): unknown => runBody(tx, () => withFinally(body, noteEnd));
     return { ...tx, [internalsKey]: { ...internals, run, endedBy: () => endedBy } };
   }
 

@@ -3,7 +3,6 @@
 import type { Knex } from "knex";
 import { read } from "../../../core/errors/inspect.js";
 import { TxAbortedError } from "../../../core/errors/tx-errors.js";
-import { isThenable } from "../../../core/match/attempt.js";
 import { reportStray } from "../../../core/match/observers.js";
 import { holds } from "../../../core/match/walk.js";
 import { internalsKey, runBody, type WithInternals } from "../../../core/tx/internals.js";
@@ -82,8 +81,8 @@ export class EndMethods {
 
   /** Calls a body or a savepoint's callback, and notes whether it is in the older style. */
   callNotingStyle(handle: Knex.Transaction, body: () => unknown): unknown {
-    const { returned, hasTakenEnding } = watchEndingReads(handle, body);
-    this.isOlderStyle = hasTakenEnding && !isThenable(returned);
+    const { returned, isOlderStyle } = watchEndingReads(handle, body);
+    this.isOlderStyle = isOlderStyle;
     return returned;
   }
 

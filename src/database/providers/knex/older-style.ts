@@ -32,17 +32,17 @@ export function startWatch(handle: Knex.Transaction, methods: EndingMethods): En
   return ((handle as unknown as Watched)[watchKey] = watch);
 }
 
-/** Calls `body`, and tells whether that read the handle's `commit` or `rollback` before it returned. */
+/** Calls `body`, and tells whether it read the handle's `commit` or `rollback` and returned no promise. */
 export function watchEndingReads(
   handle: Knex.Transaction,
   body: () => unknown,
-): { readonly returned: unknown; readonly hasTakenEnding: boolean } {
+): { readonly returned: unknown; readonly isOlderStyle: boolean } {
   const started = (handle as Partial<Watched>)[watchKey];
   const watch = started && !started.isOver ? started : watchPlainMethods(handle);
   watch.bodies++;
   try {
     const returned = body();
-    return { returned, hasTakenEnding: watch.hasTakenEnding };
+    return { returned, isOlderStyle: watch.hasTakenEnding && !isThenable(returned) };
   } finally {
     if (--watch.bodies === 0) stopWatch(watch);
   }
@@ -50,8 +50,8 @@ export function watchEndingReads(
 
 /** Calls a body that joins a transaction. In the older style, it would end the others' work too. */
 export function refuseOlderStyle(handle: Knex.Transaction, body: () => unknown): unknown {
-  const { returned, hasTakenEnding } = watchEndingReads(handle, body);
-  if (!hasTakenEnding || isThenable(returned)) return returned;
+  const { returned, isOlderStyle } = watchEndingReads(handle, body);
+  if (!isOlderStyle) return returned;
   throw new TypeError(
     "A body that joins an open transaction cannot end it with tx.commit or tx.rollback; return its promise, or use withTx(store, …)",
   );
