@@ -149,6 +149,9 @@ export function specifyBehaviour(t) {
         return t.add(tx, 1);
       };
       expect(await aborted(body)).toBeInstanceOf(TxOutcomeUnknownError);
+      // This waits until the session has ended. The mariadb driver ends it through a second
+      // connection, and leaves a rejection unhandled if the proxy closes under that one.
+      await t.other("items").insert({ id: 1 });
     });
   });
 
